@@ -1,0 +1,40 @@
+#pragma once
+
+#include <gnuradio/ostbc_blind/api.h>
+
+#include <vector>
+
+namespace gr::ostbc_blind {
+
+/// A constellation of unit mean energy. Point i carries the bits of i, most significant first.
+class OSTBC_BLIND_API alphabet
+{
+public:
+    explicit alphabet(std::vector<cfloat> points);
+
+    const std::vector<cfloat>& points() const { return d_points; }
+    int size() const { return static_cast<int>(d_points.size()); }
+    int bits() const { return d_bits; }
+    bool is_real() const { return d_real; }
+    /// BPSK or QPSK in GNU Radio's labelling: each bit is the sign of one axis.
+    bool is_antipodal() const { return d_antipodal; }
+    /// The number of rotations that map the points onto themselves.
+    int symmetry() const { return d_symmetry; }
+    float min_distance() const { return d_min_distance; }
+    /// The mean squares of the real and of the imaginary part.
+    cfloat axis_powers() const { return d_axis_powers; }
+
+    int nearest(cfloat value) const;
+    bool contains(cfloat value) const;
+
+private:
+    std::vector<cfloat> d_points;
+    int d_bits = 0;
+    bool d_real = true;
+    bool d_antipodal = false;
+    int d_symmetry = 1;
+    float d_min_distance = 0;
+    cfloat d_axis_powers;
+};
+
+} // namespace gr::ostbc_blind

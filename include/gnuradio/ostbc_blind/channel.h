@@ -1,0 +1,38 @@
+#pragma once
+
+#include <gnuradio/ostbc_blind/api.h>
+
+#include <Eigen/Core>
+
+#include <cstdint>
+#include <vector>
+
+namespace gr::ostbc_blind {
+
+constexpr int max_path_delay = 4096;
+
+/// Paths from N to M antennas. A link's index is tx * n_rx + rx. The gains of path p are
+/// means.row(p) plus scatter[p] times `colouring` times white complex Gaussians.
+struct fading_settings {
+    int n_tx = 1;
+    int n_rx = 1;
+    std::vector<double> delays; ///< samples; may be fractions
+    Eigen::MatrixXcd means;     ///< [path][link]
+    std::vector<double> scatter;
+    Eigen::MatrixXcd colouring; ///< [link][link]
+    int64_t block_length = 0;   ///< samples between new draws; 0 for none
+    double doppler = 0;         ///< the greatest shift, in cycles per sample
+    uint64_t seed = 0;
+};
+
+/// What can be changed while a channel runs.
+struct impairments {
+    std::vector<double> offsets; ///< [link], radians per sample
+    double noise_var = 0;
+    double clock_error = 0; ///< relative: positive when the receiver samples too fast
+    double phase_noise = 0; ///< variance of the phase's step from sample to sample
+    cdouble dc = 0;
+    cdouble image = 0; ///< IQ imbalance: y + image conj(y)
+};
+
+} // namespace gr::ostbc_blind

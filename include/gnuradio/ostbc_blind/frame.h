@@ -1,0 +1,115 @@
+#pragma once
+
+#include <gnuradio/ostbc_blind/alphabet.h>
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+namespace gr::ostbc_blind {
+
+/// Which symbols of a frame are pilots, and the alphabet of the rest.
+class OSTBC_BLIND_API frame_layout
+{
+public:
+    struct run {
+        int first;
+        int count;
+    };
+
+    /// `pilots` has an entry for every symbol of the frame: its value, or NaN for data.
+    frame_layout(alphabet points, std::vector<cfloat> pilots);
+
+    const alphabet& points() const { return d_points; }
+    const std::vector<cfloat>& pilots() const { return d_pilots; }
+    bool is_pilot(int symbol) const { return !std::isnan(d_pilots[symbol].real()); }
+    int n_symbols() const { return static_cast<int>(d_pilots.size()); }
+    int n_data() const { return d_n_data; }
+    int n_pilots() const { return n_symbols() - d_n_data; }
+    /// The stretches of consecutive data symbols.
+    const std::vector<run>& data_runs() const { return d_runs; }
+
+private:
+    alphabet d_points;
+    std::vector<cfloat> d_pilots;
+    std::vector<run> d_runs;
+    int d_n_data = 0;
+};
+
+/// What a modulator and a demodulator have in common: the frame's symbols and samples.
+struct frame_shape {
+    frame_layout layout;
+    int n_streams; ///< transmit antennas for a modulator, receive antennas for a demodulator
+    int n_samples; ///< on each stream
+};
+
+/// Turns the symbols of one frame into samples. Each scheme supplies one.
+class OSTBC_BLIND_API modulator
+{
+public:
+    using sptr = std::shared_ptr<modulator>;
+
+    explicit modulator(frame_shape shape);
+    virtual ~modulator() = default;
+
+    const frame_shape& shape() const { return d_shape; }
+    /// `symbols` holds the whole frame, pilots included.
+    virtual void modulate(const cfloat* symbols, cfloat* const* streams) = 0;
+
+private:
+    frame_shape d_shape;
+};
+
+/// What a synchroniser knows of a frame's place in the stream.
+struct frame_context {
+    bool follows = true;       ///< false when the previous frame says nothing of this one
+    double gap = 0;            ///< samples between the previous frame and this one
+    double removed_offset = 0; ///< radians per sample already taken out of the samples
+    bool want_symbols = true;  ///< false skips `decisions` and `soft`
+};
+
+/// The true channel at a frame's first sample. Only the informed baselines accept one.
+struct channel_truth {
+    std::vector<cfloat> taps;    ///< [tap][tx][rx]; or a response, [carrier][tx][rx]
+    int first_delay = 0;         ///< of the first tap, in samples
+    std::vector<double> offsets; ///< [tx][rx], radians per sample
+};
+
+/// What a demodulator makes of a frame. Symbol arrays cover the pilots too.
+struct frame_result {
+    std::vector<uint8_t> decisions; ///< indices into the alphabet
+    std::vector<cfloat> soft;       ///< unbiased estimates of the symbols
+    std::vector<float> llr;         ///< [symbol][bit]; positive means 1
+    std::vector<cfloat> channel;    ///< [carrier or tap][tx][rx], at the first sample
+    std::vector<double> offsets;    ///< radians per sample: one, or [tx][rx]
+    float noise_var = 0;
+    float snr = 0;        ///< mean power of a link over noise_var
+    int iterations = 0;   ///< of the estimator, where it iterates
+    bool searched = true; ///< false when the previous frame's estimate was start enough
+    bool trusted = false;
+};
+
+/// Turns the samples of one frame into symbols and estimates. Each scheme supplies one.
+/// Samples that are not finite count as zeros and make the frame untrusted; silence gives
+/// zero LLRs.
+class OSTBC_BLIND_API demodulator
+{
+public:
+    using sptr = std::shared_ptr<demodulator>;
+
+    explicit demodulator(frame_shape shape);
+    virtual ~demodulator() = default;
+
+    const frame_shape& shape() const { return d_shape; }
+    virtual void demodulate(const cfloat* const* streams, const frame_context& context,
+                            frame_result& result) = 0;
+
+    /// True for the informed baselines, which need inform() before each frame.
+    virtual bool is_informed() const { return false; }
+    virtual void inform(const channel_truth&) {}
+
+private:
+    frame_shape d_shape;
+};
+
+} // namespace gr::ostbc_blind

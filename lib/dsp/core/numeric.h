@@ -1,0 +1,90 @@
+// Small numerical tools. The Eigen decompositions are instantiated once, in numeric.cc.
+#pragma once
+
+#include "require.h"
+
+#include <gnuradio/ostbc_blind/api.h>
+
+#include <Eigen/Core>
+
+#include <algorithm>
+#include <functional>
+#include <random>
+#include <vector>
+
+namespace gr::ostbc_blind {
+
+using Eigen::MatrixXcd;
+using Eigen::MatrixXcf;
+using Eigen::MatrixXd;
+using Eigen::MatrixXf;
+using Eigen::VectorXcd;
+using Eigen::VectorXcf;
+using Eigen::VectorXd;
+using Eigen::VectorXf;
+using row_major = Eigen::Matrix<cfloat, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+/// Noise estimates stop this far below the signal, where single precision runs out.
+constexpr float noise_floor = 1e-6f;
+
+/// Eigenvalues in descending order, and their vectors in columns.
+template <class Matrix>
+struct eigen_pairs {
+    VectorXd values;
+    Matrix vectors;
+};
+
+eigen_pairs<MatrixXd> eigen_symmetric(const MatrixXd& matrix);
+eigen_pairs<MatrixXcd> eigen_hermitian(const MatrixXcd& matrix);
+VectorXd eigenvalues(const MatrixXd& symmetric);
+
+/// Solves a Hermitian, positive semidefinite system; a trace of loading keeps it finite.
+MatrixXcd solve_hermitian(MatrixXcd matrix, const MatrixXcd& right, double* log_det = nullptr);
+MatrixXd solve_symmetric(MatrixXd matrix, const MatrixXd& right);
+
+/// Orthonormal columns that span `columns`, with the squared singular value of each.
+/// Directions weaker than `tolerance` times the strongest are left out.
+eigen_pairs<MatrixXcd> principal_columns(const MatrixXcd& columns, double tolerance);
+
+/// The argument of the maximum of a function with one peak in `range`.
+double golden_peak(const std::function<double(double)>& function, interval range, int steps = 22);
+
+/// The argument of the greatest maximum in `range`, where peaks are wider than `step`.
+double scan_peak(const std::function<double(double)>& function, interval range, double step);
+
+/// A complex vector as real numbers, real and imaginary parts in turn, and back.
+inline VectorXd as_real(const VectorXcd& v)
+{
+    return Eigen::Map<const VectorXd>(reinterpret_cast<const double*>(v.data()), 2 * v.size());
+}
+inline VectorXcd as_complex(const VectorXd& v)
+{
+    return Eigen::Map<const VectorXcd>(reinterpret_cast<const cdouble*>(v.data()), v.size() / 2);
+}
+
+/// Q H, for a channel stored as a vector in [tx][rx] order.
+VectorXcd rotated(const MatrixXcd& rotation, const VectorXcd& channel);
+
+/// The rotation of a [position][link] channel that correlates best with `guide`; the channel
+/// itself unless another does better.
+MatrixXcd best_rotation(const std::vector<MatrixXcd>& rotations, const MatrixXcd& channel,
+                        const MatrixXcd& guide);
+
+/// Standard normal entries.
+MatrixXd gaussian_matrix(Eigen::Index rows, Eigen::Index cols, std::mt19937& random);
+
+inline cdouble phasor(double angle) { return {std::cos(angle), std::sin(angle)}; }
+inline double clamp_to(double value, interval range)
+{
+    return std::clamp(value, range.low, range.high);
+}
+inline int ceil_div(int a, int b) { return (a + b - 1) / b; }
+inline int next_power_of_two(long n)
+{
+    int size = 1;
+    while (size < n)
+        size *= 2;
+    return size;
+}
+
+} // namespace gr::ostbc_blind

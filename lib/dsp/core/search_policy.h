@@ -1,0 +1,42 @@
+#pragma once
+
+#include <algorithm>
+
+namespace gr::ostbc_blind {
+
+/// Decides when an estimate carried over from the previous frame needs a fresh search.
+///
+/// A poor fit always does, unless a search has just confirmed that the link is merely noisy.
+/// A good fit is checked too, at ever longer intervals, since a wrong solution can fit well.
+class search_policy
+{
+public:
+    /// `consistent`: the pilots agree. `trusted`: the decisions are firm as well.
+    bool needs_search(bool consistent, bool trusted, float noise_var)
+    {
+        ++d_age;
+        if (!consistent || d_age >= d_interval)
+            return true;
+        return !trusted && (noise_var > 1.25f * d_noise_var || d_interval == shortest ||
+                            d_age >= longest_untrusted);
+    }
+
+    /// `confirmed`: the search found nothing better than the estimate carried over.
+    void searched(bool confirmed, float noise_var)
+    {
+        d_interval = confirmed ? std::min(8 * d_interval, longest) : shortest;
+        d_noise_var = noise_var;
+        d_age = 0;
+    }
+
+private:
+    static constexpr int shortest = 4;
+    static constexpr int longest = 4096;
+    static constexpr int longest_untrusted = 32;
+
+    int d_age = 0;
+    int d_interval = shortest;
+    float d_noise_var = 0;
+};
+
+} // namespace gr::ostbc_blind

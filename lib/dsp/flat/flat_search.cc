@@ -1,0 +1,157 @@
+#include "flat_search.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+class tournament
+{
+public:
+    tournament(const block_grid& grid, const flat_starts& starts, refiner& refinement,
+               interval cfo_range, int multiplicity)
+        : d_grid(grid), d_starts(starts), d_refinement(refinement), d_range(cfo_range),
+          d_multiplicity(multiplicity)
+    {
+        while (d_anchor < grid.n_blocks() && !grid.pilots_in(d_anchor))
+            ++d_anchor;
+        d_anchor = d_anchor < grid.n_blocks() ? d_anchor / n_lanes : 0;
+    }
+
+    /// Starts at the peaks of the blind criterion over `n_groups` groups.
+    candidate from_peaks(int n_groups, bool spread)
+    {
+        const span s = around_pilots(n_groups);
+        const offset_criterion criterion = d_starts.criterion(s, weights());
+        for (const double cfo : criterion.peaks(d_range, 24, 0))
+            enter(criterion, s, cfo, spread);
+        return play(n_groups);
+    }
+
+    /// Starts on a grid of offsets, which the pilots and the alphabet must judge alone.
+    candidate from_grid(int n_groups, bool spread)
+    {
+        const span s = around_pilots(n_groups);
+        const offset_criterion criterion = d_starts.criterion(s, weights());
+        const double samples = d_grid.blocks_in(s) * d_grid.block_code().n_slots();
+        const double swing = d_grid.layout().points().size() > 4 ? 0.3 : 0.8; // radians over s
+        const int n_steps = std::ceil(d_range.width() * samples / swing);
+        for (int i = 0; i <= n_steps; ++i)
+            enter(criterion, s, d_range.low + d_range.width() * i / std::max(n_steps, 1), spread);
+        return play(n_groups);
+    }
+
+private:
+    VectorXd weights() const { return VectorXd::Ones(d_grid.block_code().n_dims()); }
+
+    span around_pilots(int n_groups) const
+    {
+        n_groups = std::min(n_groups, d_grid.n_groups());
+        const int first =
+            std::clamp(d_anchor - (n_groups - 1) / 2, 0, d_grid.n_groups() - n_groups);
+        return {first, first + n_groups};
+    }
+
+    void enter(const offset_criterion& criterion, span s, double cfo, bool spread)
+    {
+        const MatrixXd subspace =
+            eigen_symmetric(criterion.matrix(cfo)).vectors.leftCols(d_multiplicity);
+        const bool has_pilots = d_starts.has_pilot_block(s);
+        channel_state state = d_starts.scaled(d_starts.from_pilots(subspace, s, cfo), s, cfo);
+        const double norm = std::sqrt(d_refinement.link_power(state) * d_grid.n_links());
+        if (has_pilots)
+            d_field.push_back({state, {}});
+        if (!has_pilots || (spread && d_multiplicity > 1))
+            for (const VectorXcd& channel : d_starts.spread_over(subspace, s, cfo)) {
+                state.level = d_grid.to_field(norm * channel.transpose());
+                d_field.push_back({state, {}});
+            }
+    }
+
+    candidate play(int n_groups)
+    {
+        for (bool opening = true;; n_groups *= 2, opening = false) {
+            const span s = around_pilots(n_groups);
+            if (opening && d_field.size() > 64)
+                round(s, 3, 64);
+            round(s, 6, 32);
+            if (n_groups >= d_grid.n_groups())
+                break;
+        }
+        d_field.resize(std::min<size_t>(d_field.size(), 3));
+        round(d_grid.whole(), 20, 1);
+        return std::exchange(d_field, {}).front();
+    }
+
+    /// Refines every candidate over `s`, and keeps the best distinct ones.
+    void round(span s, int steps, size_t most)
+    {
+        for (candidate& c : d_field) {
+            d_refinement.refine_in_place(c, s, steps);
+            if (!c.quality.pilots_agree)
+                realign(c, s, steps);
+            if (!std::isfinite(c.quality.residual))
+                c.quality.residual = std::numeric_limits<float>::max();
+        }
+        std::stable_sort(d_field.begin(), d_field.end(), [](const auto& a, const auto& b) {
+            return a.quality.residual < b.quality.residual;
+        });
+        const double samples = d_grid.blocks_in(s) * d_grid.block_code().n_slots();
+        const float worst = 1.1f * d_field[0].quality.residual + 30 * d_field[0].state.noise_var;
+        std::vector<candidate> kept;
+        for (candidate& c : d_field) {
+            const auto same = [&](const candidate& other) {
+                const MatrixXcd h = d_grid.to_matrix(c.state.level);
+                return std::abs(other.state.cfo - c.state.cfo) * samples < 0.1 &&
+                       (d_grid.to_matrix(other.state.level) - h).norm() < 0.05 * h.norm();
+            };
+            if (kept.empty() || (kept.size() < most && c.quality.residual <= worst &&
+                                 std::none_of(kept.begin(), kept.end(), same)))
+                kept.push_back(std::move(c));
+        }
+        d_field = std::move(kept);
+    }
+
+    /// A candidate may fit the data and yet be the wrong rotation for the pilots.
+    void realign(candidate& c, span s, int steps)
+    {
+        channel_state state = c.state;
+        state.slope.clear();
+        refiner::recentre(state, d_grid.block_time(s.first * n_lanes));
+        const VectorXcd channel = d_grid.to_matrix(state.level).transpose();
+        const VectorXcd turned = d_starts.aligned(channel, d_starts.pilot_channel(s, state.cfo));
+        if (turned.isApprox(channel))
+            return;
+        state.level = d_grid.to_field(turned.transpose());
+        c = d_refinement.refine(std::move(state), s, steps);
+    }
+
+    const block_grid& d_grid;
+    const flat_starts& d_starts;
+    refiner& d_refinement;
+    interval d_range;
+    int d_multiplicity;
+    int d_anchor = 0;
+    std::vector<candidate> d_field;
+};
+
+} // namespace
+
+candidate search_flat(const block_grid& grid, const flat_starts& starts, refiner& refinement,
+                      interval cfo_range, int multiplicity)
+{
+    tournament games(grid, starts, refinement, cfo_range, multiplicity);
+    const bool peaks = starts.criterion_sees_offset() || cfo_range.width() <= 0;
+    candidate best = peaks ? games.from_peaks(8, false) : games.from_grid(1, false);
+    const auto consider = [&](candidate other) {
+        if (other.quality.residual < best.quality.residual)
+            best = std::move(other);
+    };
+    // Further tries spend more on each start, and look at more or at fewer blocks first.
+    if (!best.quality.trusted())
+        consider(peaks ? games.from_peaks(32, true) : games.from_grid(2, cfo_range.width() < 1));
+    if (!best.quality.trusted() && peaks)
+        consider(games.from_grid(1, false));
+    return best;
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,119 @@
+// Kernels on orthogonal space-time blocks, eight at a time.
+#pragma once
+
+#include "symbol_kernels.h"
+
+namespace gr::ostbc_blind {
+
+/// The pass for `Rx` receive and `Tx` transmit antennas; 0 means any number.
+template <int Rx, int Tx>
+static pass_totals run_pass_for(const ostbc_pass& given)
+{
+    const ostbc_pass p = given; // a private copy, which the stores below cannot alias
+    const int n_rx = Rx ? Rx : p.n_rx, n_links = Tx ? Tx * Rx : p.n_links;
+    const clanes *samples = p.samples, *pilots = p.pilots;
+    evidence* symbols = p.symbols;
+    lanes soft_residual{}, hard_residual{}, variance{}, pilot_penalty{};
+    const float noise_var = 1 / p.inverse_noise;
+    clanes y[max_slots * max_rx], h[max_tx * max_rx], back[max_tx * max_rx];
+
+    for (int group = 0; group < p.n_groups; ++group)
+        for (int column = 0; column < p.n_columns; ++column) {
+            lanes received{};
+            for (int slot = 0; slot < p.n_slots; ++slot) {
+                const float* by = floats(p.slot_turns + group * p.n_slots + slot);
+                const clanes turn = p.lane_turns[column] * clanes{splat(by[0]), splat(by[1])};
+                for (int rx = 0; rx < n_rx; ++rx, ++samples) {
+                    y[slot * n_rx + rx] = *samples * turn;
+                    received += norm(*samples);
+                }
+            }
+            const lanes time = p.lane_times[column].re + (p.first_time + group * p.group_time);
+            const int at = column * n_links;
+            lanes gain{};
+            for (int link = 0; link < n_links; ++link) {
+                h[link] =
+                    p.slope ? p.level[at + link] + p.slope[at + link] * time : p.level[at + link];
+                gain += norm(h[link]);
+                back[link] = clanes{};
+            }
+
+            lanes sent{}, soft_fit{}, hard_fit{};
+            const kernel_term* first = p.terms;
+            for (int k = 0; k < p.n_symbols; ++k) {
+                const kernel_term* end = p.terms + p.term_ends[k];
+                clanes matched{};
+                for (const kernel_term* term = first; term != end; ++term) {
+                    clanes g{};
+                    for (int rx = 0; rx < n_rx; ++rx)
+                        g = add_conj_product(g, h[term->link + rx], y[term->sample + rx]);
+                    matched.re += g.re * term->of_real[0] + g.im * term->of_real[1];
+                    matched.im += g.re * term->of_imag[0] + g.im * term->of_imag[1];
+                }
+                const clanes amplitude = p.amplitudes[column * p.n_symbols + k];
+                const clanes power = by_axis(amplitude, amplitude);
+                const evidence e{by_axis(matched, amplitude) * (2 * p.inverse_noise),
+                                 power * (gain * p.inverse_noise)};
+                *symbols++ = e;
+
+                const posterior free = posterior_of(p.points, e);
+                const clanes pilot = *pilots++;
+                const lane_mask known = pilot.re == pilot.re;
+                const clanes mean = select(known, pilot, free.mean);
+                const clanes square = select(known, by_axis(pilot, pilot), free.square);
+                const lanes expected = dot(e.score, mean) - dot(e.precision, square);
+                soft_fit += expected;
+                hard_fit += known ? expected : free.best;
+                pilot_penalty += known ? larger(free.best - expected, lanes{}) : lanes{};
+                variance += square.re + square.im - norm(mean);
+                sent += dot(power, square);
+
+                const clanes s = by_axis(mean, amplitude);
+                for (const kernel_term* term = first; term != end; ++term) {
+                    const clanes x{s.re * term->of_real[0] + s.im * term->of_imag[0],
+                                   s.re * term->of_real[1] + s.im * term->of_imag[1]};
+                    for (int rx = 0; rx < n_rx; ++rx)
+                        back[term->link + rx] =
+                            add_conj_product(back[term->link + rx], x, y[term->sample + rx]);
+                }
+                first = end;
+            }
+
+            soft_residual += received - soft_fit * noise_var;
+            hard_residual += received - hard_fit * noise_var;
+            for (int link = 0; link < n_links; ++link) {
+                p.correlation[at + link] += back[link];
+                p.timed_correlation[at + link] += back[link] * time;
+            }
+            p.moments[column].zeroth += sent;
+            p.moments[column].first += sent * time;
+            p.moments[column].second += sent * time * time;
+        }
+    return {sum(soft_residual), sum(hard_residual), sum(variance), sum(pilot_penalty)};
+}
+
+static pass_totals run_pass(const ostbc_pass& pass)
+{
+    if (pass.n_rx == 2)
+        return pass.n_links == 4 ? run_pass_for<2, 2>(pass) : run_pass_for<2, 0>(pass);
+    return pass.n_rx == 1 ? run_pass_for<1, 0>(pass) : run_pass_for<0, 0>(pass);
+}
+
+static void smooth(const clanes* basis, const float* gains, int n_dims, int n_columns, int n_links,
+                   const clanes* field, clanes* smoothed)
+{
+    for (int i = 0; i < n_columns * n_links; ++i)
+        smoothed[i] = clanes{};
+    for (int dim = 0; dim < n_dims; ++dim, basis += n_columns)
+        for (int link = 0; link < n_links; ++link) {
+            clanes inner{};
+            for (int column = 0; column < n_columns; ++column)
+                inner += add_conj_product(clanes{}, basis[column], field[column * n_links + link]);
+            const clanes weight{splat(gains[dim] * sum(inner.re)),
+                                splat(gains[dim] * sum(inner.im))};
+            for (int column = 0; column < n_columns; ++column)
+                smoothed[column * n_links + link] += basis[column] * weight;
+        }
+}
+
+} // namespace gr::ostbc_blind

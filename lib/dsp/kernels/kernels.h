@@ -1,0 +1,129 @@
+// The loops that run for every sample, built once portably and once for AVX2.
+//
+// Their sources include no library header with inline code: see lanes.h for why.
+#pragma once
+
+#include "lanes.h"
+
+#include <gnuradio/ostbc_blind/api.h>
+
+#include <cstdint>
+
+namespace gr::ostbc_blind {
+
+/// The parts of an alphabet that a kernel needs.
+struct alphabet_view {
+    const float* points; ///< real and imaginary parts in turn
+    int size;
+    int bits;
+    bool antipodal;
+};
+
+/// code_term, with its indices multiplied out and its coefficients as plain floats.
+struct kernel_term {
+    int sample; ///< slot * n_rx
+    int link;   ///< tx * n_rx
+    float of_real[2];
+    float of_imag[2];
+};
+
+/// What a block says of one symbol s: its log-likelihood is, summed over the two axes,
+/// score s - precision s^2.
+struct evidence {
+    clanes score;
+    clanes precision;
+};
+
+/// Sums of symbol energy at one position, times 1, time and time squared.
+struct alignas(sizeof(lanes)) energy_moments {
+    lanes zeroth;
+    lanes first;
+    lanes second;
+};
+
+/// Sums over the blocks of a pass.
+struct pass_totals {
+    float soft_residual; ///< expected squared error of the model
+    float hard_residual; ///< the same with hard decisions
+    float variance;      ///< of the symbols, given the samples
+    float pilot_penalty; ///< nats by which free decisions would beat the pilots
+};
+
+/// One pass over space-time blocks: derotate, combine, decide softly, and correlate the
+/// decisions with the samples. Blocks are stored [group][column][lane]; the channel of a column
+/// is level + time * slope.
+struct ostbc_pass {
+    int n_groups, n_columns, n_slots, n_symbols, n_links, n_rx;
+    const kernel_term* terms;
+    const int* term_ends; ///< [symbol]
+    alphabet_view points;
+    const clanes* samples;    ///< [group][column][slot][rx]
+    const clanes* pilots;     ///< [group][column][symbol]; NaN for data
+    const clanes* amplitudes; ///< [column][symbol]
+    const clanes* lane_turns; ///< [column]: derotation, times that of the slot
+    const cfloat* slot_turns; ///< [group][slot]
+    const clanes* lane_times; ///< [column], in the real part
+    float first_time, group_time;
+    const clanes* level; ///< [column][link]
+    const clanes* slope; ///< [column][link], or null
+    float inverse_noise;
+
+    evidence* symbols;         ///< out: [group][column][symbol]
+    clanes* correlation;       ///< added to: [column][link]
+    clanes* timed_correlation; ///< added to: the same, times time
+    energy_moments* moments;   ///< added to: [column]
+};
+
+/// Where symbol estimates go. `soft` and `decisions` may be null together.
+struct symbol_outputs {
+    float* llr;
+    cfloat* soft;
+    uint8_t* decisions;
+};
+
+struct kernel_table {
+    const char* name;
+
+    pass_totals (*run_pass)(const ostbc_pass& pass);
+    /// LLRs and decisions for `n_blocks` blocks stored [column][symbol], written [block][symbol].
+    void (*demap_blocks)(const alphabet_view& points, const evidence* symbols, int n_blocks,
+                         int n_symbols, const symbol_outputs& out);
+    /// field = sum over d of gains[d] basis[d] (basis[d]^H field), for each link.
+    void (*smooth)(const clanes* basis, const float* gains, int n_dims, int n_columns, int n_links,
+                   const clanes* field, clanes* smoothed);
+    /// Deals `count` samples, `stride` apart, into the lanes of every `out_stride`th entry.
+    void (*deal)(const cfloat* in, int stride, int count, clanes* out, int out_stride);
+
+    /// The mean of each symbol, given `soft` with Gaussian error of variance 1 / precision.
+    /// Returns the summed variance.
+    float (*soft_decide)(const alphabet_view& points, const cfloat* soft, float precision,
+                         cfloat* mean, int count);
+    /// LLRs and decisions, given the same.
+    void (*demap)(const alphabet_view& points, const cfloat* soft, const float* precision,
+                  int count, const symbol_outputs& out);
+
+    float (*energy)(const cfloat* in, int count);
+    void (*add_up)(const cfloat* in, int count, cfloat& total);
+    /// Between `n_branches` rows of `length` samples, and one stream that takes from each in turn.
+    void (*zip)(const cfloat* rows, int n_branches, int length, cfloat* stream);
+    void (*unzip)(const cfloat* stream, int n_branches, int length, cfloat* rows);
+    /// out = sum over i of weights[i] sources[i]. `out` may be one of the sources.
+    void (*combine)(const cfloat* const* sources, const cfloat* weights, int n_sources, cfloat* out,
+                    int count);
+    /// The same with real weights.
+    void (*combine_real)(const cfloat* const* sources, const float* weights, int n_sources,
+                         cfloat* out, int count);
+    /// out[i] = (in[i] - bias) exp(j (phase + i step))
+    void (*mix)(const cfloat* in, const cfloat& bias, double phase, double step, cfloat* out,
+                int count);
+    /// Packs signs eight to a byte, the first in the top bit; positive is 1.
+    void (*pack_signs)(const float* values, uint8_t* bytes, int n_bytes);
+};
+
+/// The fastest table that this processor runs.
+const kernel_table& kernels();
+
+class alphabet;
+alphabet_view view_of(const alphabet& points);
+
+} // namespace gr::ostbc_blind

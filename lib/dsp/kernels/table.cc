@@ -1,0 +1,17 @@
+// Compiled once for each instruction set, which KERNEL_SET names.
+#include "block_kernels.h"
+#include "stream_kernels.h"
+#include "symbol_kernels.h"
+
+#define PASTE(set) set##_kernels
+#define TABLE(set) PASTE(set)
+#define QUOTE(set) #set
+#define NAME(set) QUOTE(set)
+
+namespace gr::ostbc_blind {
+
+extern const kernel_table TABLE(KERNEL_SET) = {
+    NAME(KERNEL_SET), run_pass, demap_blocks, smooth,  deal,         soft_decide, demap,     energy,
+    add_up,           zip,      unzip,        combine, combine_real, mix,         pack_signs};
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,281 @@
+#include "block_grid.h"
+
+#include <numeric>
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+void set_lane(clanes& target, int position, cfloat value)
+{
+    target.re[position % n_lanes] = value.real();
+    target.im[position % n_lanes] = value.imag();
+}
+
+cdouble lane_of(const clanes& source, int position)
+{
+    return {source.re[position % n_lanes], source.im[position % n_lanes]};
+}
+
+} // namespace
+
+frame_shape shape_of(const ostbc_format& format, int n_streams)
+{
+    const code& c = format.block_code;
+    require(format.powers.rows() > 0 && format.powers.cols() == c.n_dims() &&
+                (format.powers.array() > 0).all() && format.powers.allFinite(),
+            "powers needs a positive value for each carrier and real symbol");
+    require(format.layout.n_symbols() % (format.n_carriers() * c.n_symbols()) == 0,
+            "pilots must cover a whole number of blocks on every carrier");
+    require(!format.differential || c.n_slots() == c.n_tx(),
+            "differential coding needs a square code, such as alamouti or rate34_4tx");
+    const long n_samples = long(format.n_blocks()) * format.n_carriers() * c.n_slots();
+    require_between("the samples in a frame", n_samples, 1, max_frame_samples);
+    return {format.layout, n_streams, int(n_samples)};
+}
+
+MatrixXcf symbol_amplitudes(const ostbc_format& format)
+{
+    const int n_symbols = format.block_code.n_symbols();
+    const MatrixXf roots = format.powers.cwiseSqrt().cast<float>();
+    MatrixXcf amplitudes = roots.leftCols(n_symbols).cast<cfloat>();
+    if (!format.block_code.is_real())
+        amplitudes.imag() = roots.rightCols(n_symbols);
+    return amplitudes;
+}
+
+block_grid::block_grid(const ostbc_format& format, int n_rx,
+                       const std::vector<double>& carrier_times)
+    : d_code(format.block_code.for_alphabet(format.layout.points())), d_layout(format.layout),
+      d_symbol_amplitudes(symbol_amplitudes(format)), d_flat(format.n_carriers() == 1),
+      d_n_rx(n_rx), d_n_blocks(format.n_blocks() * format.n_carriers()),
+      d_n_positions(d_flat ? n_lanes : format.n_carriers()),
+      d_n_columns(ceil_div(d_n_positions, n_lanes)),
+      d_n_groups(ceil_div(d_n_blocks, d_n_positions)), d_position_times(d_n_positions),
+      d_group_time(d_code.n_slots()), d_slot_time(1)
+{
+    const int n_slots = d_code.n_slots(), n_symbols = d_code.n_symbols();
+    if (d_flat) {
+        for (int position = 0; position < n_lanes; ++position)
+            d_position_times[position] = position * n_slots;
+        d_group_time *= n_lanes;
+    } else if (!carrier_times.empty()) {
+        const auto [first, last] = std::minmax_element(carrier_times.begin(), carrier_times.end());
+        for (int position = 0; position < d_n_positions; ++position)
+            d_position_times[position] = carrier_times[position] - *first;
+        d_group_time = *last - *first + 1;
+        d_slot_time = 0;
+    }
+
+    d_term_ends.resize(n_symbols);
+    for (const code_term& t : d_code.terms()) {
+        d_terms.push_back({t.slot * n_rx,
+                           t.tx * n_rx,
+                           {t.of_real.real(), t.of_real.imag()},
+                           {t.of_imag.real(), t.of_imag.imag()}});
+        std::fill(d_term_ends.begin() + t.symbol, d_term_ends.end(), int(d_terms.size()));
+    }
+
+    // Lanes without a block hold zero samples and zero pilots, and so add nothing to any sum.
+    const size_t n_vectors = size_t(d_n_groups) * d_n_columns;
+    d_samples.resize(n_vectors * n_slots * n_rx);
+    d_pilots.resize(n_vectors * n_symbols);
+    d_evidence.resize(n_vectors * n_symbols);
+    d_amplitudes.resize(d_n_columns * n_symbols);
+    d_lane_times.resize(d_n_columns);
+    d_lane_turns.assign(d_n_columns, {splat(1), lanes{}});
+    d_slot_turns.resize(size_t(d_n_groups) * n_slots);
+    for (int i = 0; i < d_n_blocks; ++i) {
+        const int position = i % d_n_positions, column = position / n_lanes;
+        const size_t vector = size_t(i / d_n_positions) * d_n_columns + column;
+        set_lane(d_lane_times[column], position, d_position_times[position]);
+        for (int k = 0; k < n_symbols; ++k) {
+            set_lane(d_pilots[vector * n_symbols + k], position,
+                     d_layout.pilots()[i * n_symbols + k]);
+            set_lane(d_amplitudes[column * n_symbols + k], position,
+                     d_symbol_amplitudes(d_flat ? 0 : position, k));
+        }
+    }
+}
+
+double block_grid::block_time(int block) const
+{
+    return block / d_n_positions * d_group_time + d_position_times[block % d_n_positions];
+}
+
+double block_grid::centre_of(span s) const
+{
+    const double within = d_slot_time * (d_code.n_slots() - 1) / 2;
+    if (d_flat)
+        return (block_time(s.first * n_lanes) + block_time(end_block(s) - 1)) / 2 + within;
+    const double total = std::accumulate(d_position_times.begin(), d_position_times.end(), 0.0);
+    return (s.first + s.last - 1) * d_group_time / 2 + total / d_n_positions + within;
+}
+
+double block_grid::duration() const
+{
+    return d_flat ? double(d_n_blocks) * d_code.n_slots() : d_n_groups * d_group_time;
+}
+
+VectorXd block_grid::amplitudes(int block) const
+{
+    const auto row = d_symbol_amplitudes.row(d_flat ? 0 : block % d_n_positions).transpose();
+    VectorXd dims(2 * row.size());
+    dims << row.real().cast<double>(), row.imag().cast<double>();
+    return dims.head(d_code.n_dims());
+}
+
+VectorXd block_grid::powers(int block) const
+{
+    const cfloat axes = d_layout.points().axis_powers();
+    VectorXd dims = amplitudes(block).cwiseAbs2();
+    dims.head(d_code.n_symbols()) *= axes.real();
+    dims.tail(d_code.n_dims() - d_code.n_symbols()) *= axes.imag();
+    return dims;
+}
+
+VectorXd block_grid::pilot_dims(int block) const
+{
+    const int n_symbols = d_code.n_symbols();
+    VectorXd dims = amplitudes(block);
+    for (int dim = 0; dim < d_code.n_dims(); ++dim) {
+        const int symbol = block * n_symbols + dim % n_symbols;
+        const cfloat pilot = d_layout.is_pilot(symbol) ? d_layout.pilots()[symbol] : 0;
+        dims[dim] *= dim < n_symbols ? pilot.real() : pilot.imag();
+    }
+    return dims;
+}
+
+int block_grid::pilots_in(int block) const
+{
+    int count = 0;
+    for (int k = 0; k < d_code.n_symbols(); ++k)
+        count += d_layout.is_pilot(block * d_code.n_symbols() + k);
+    return count;
+}
+
+void block_grid::load(const cfloat* const* streams)
+{
+    const int n_slots = d_code.n_slots(), stride = n_slots * d_n_rx;
+    const auto deal = kernels().deal;
+    for (int rx = 0; rx < d_n_rx; ++rx)
+        for (int slot = 0; slot < n_slots; ++slot) {
+            clanes* out = &d_samples[slot * d_n_rx + rx];
+            if (d_flat)
+                deal(streams[rx] + slot, n_slots, d_n_blocks, out, stride);
+            else
+                for (int group = 0; group < d_n_groups; ++group)
+                    deal(streams[rx] + (group * n_slots + slot) * d_n_positions, 1, d_n_positions,
+                         out + size_t(group) * d_n_columns * stride, stride);
+        }
+}
+
+MatrixXcd block_grid::block(int i, double cfo, double centre) const
+{
+    const int position = i % d_n_positions, n_slots = d_code.n_slots();
+    const size_t vector = size_t(i / d_n_positions) * d_n_columns + position / n_lanes;
+    MatrixXcd samples(n_slots, d_n_rx);
+    for (int slot = 0; slot < n_slots; ++slot) {
+        const cdouble turn = phasor(-cfo * (block_time(i) + slot * d_slot_time - centre));
+        for (int rx = 0; rx < d_n_rx; ++rx)
+            samples(slot, rx) =
+                turn * lane_of(d_samples[(vector * n_slots + slot) * d_n_rx + rx], position);
+    }
+    return samples;
+}
+
+VectorXcd block_grid::pilot_correlation(int i, double cfo, double centre) const
+{
+    return snapshots(i, cfo, centre).lazyProduct(VectorXcd(pilot_dims(i).cast<cdouble>()));
+}
+
+MatrixXcd block_grid::pilot_correlations() const
+{
+    MatrixXcd sums = MatrixXcd::Zero(d_n_positions, n_links());
+    for (int i = 0; i < d_n_blocks; ++i)
+        if (pilots_in(i))
+            sums.row(i % d_n_positions) += pilot_correlation(i);
+    return sums;
+}
+
+const pass_sums& block_grid::pass(const channel_state& state, span s)
+{
+    const int n_slots = d_code.n_slots(), n_symbols = d_code.n_symbols();
+    const double start = s.first * d_group_time - state.centre;
+    const cdouble per_slot = phasor(-state.cfo * d_slot_time);
+    const cdouble per_group = phasor(-state.cfo * d_group_time);
+    cdouble group_turn = phasor(-state.cfo * start);
+    for (int group = 0; group < s.last - s.first; ++group, group_turn *= per_group) {
+        cdouble turn = group_turn;
+        for (int slot = 0; slot < n_slots; ++slot, turn *= per_slot)
+            d_slot_turns[group * n_slots + slot] = cfloat(turn);
+    }
+    if (d_flat || d_slot_time == 0)
+        for (int position = 0; position < d_n_positions; ++position)
+            set_lane(d_lane_turns[position / n_lanes], position,
+                     std::polar(1.0f, float(-state.cfo * d_position_times[position])));
+
+    d_sums.correlation.assign(state.level.size(), clanes{});
+    d_sums.timed_correlation.assign(state.level.size(), clanes{});
+    d_sums.moments.assign(d_n_columns, energy_moments{});
+    const size_t vector = size_t(s.first) * d_n_columns;
+    d_sums.totals = kernels().run_pass({s.last - s.first,
+                                        d_n_columns,
+                                        n_slots,
+                                        n_symbols,
+                                        n_links(),
+                                        d_n_rx,
+                                        d_terms.data(),
+                                        d_term_ends.data(),
+                                        view_of(d_layout.points()),
+                                        &d_samples[vector * n_slots * d_n_rx],
+                                        &d_pilots[vector * n_symbols],
+                                        d_amplitudes.data(),
+                                        d_lane_turns.data(),
+                                        d_slot_turns.data(),
+                                        d_lane_times.data(),
+                                        float(start + d_slot_time * (n_slots - 1) / 2),
+                                        float(d_group_time),
+                                        state.level.data(),
+                                        state.slope.empty() ? nullptr : state.slope.data(),
+                                        1 / state.noise_var,
+                                        &d_evidence[vector * n_symbols],
+                                        d_sums.correlation.data(),
+                                        d_sums.timed_correlation.data(),
+                                        d_sums.moments.data()});
+    return d_sums;
+}
+
+void block_grid::demap(bool want_symbols, frame_result& result) const
+{
+    const int n_symbols = d_code.n_symbols(), run = d_flat ? d_n_blocks : d_n_positions;
+    const alphabet_view points = view_of(d_layout.points());
+    for (int block = 0; block < d_n_blocks; block += run) {
+        const size_t first = size_t(block) * n_symbols;
+        kernels().demap_blocks(
+            points, &d_evidence[size_t(block / run) * d_n_columns * n_symbols], run, n_symbols,
+            {&result.llr[first * points.bits], want_symbols ? &result.soft[first] : nullptr,
+             &result.decisions[first]});
+    }
+}
+
+field block_grid::to_field(const MatrixXcd& values) const
+{
+    field out(d_n_columns * n_links());
+    for (int position = 0; position < d_n_positions; ++position)
+        for (int link = 0; link < n_links(); ++link)
+            set_lane(out[position / n_lanes * n_links() + link], position,
+                     cfloat(values(values.rows() == 1 ? 0 : position, link)));
+    return out;
+}
+
+MatrixXcd block_grid::to_matrix(const field& values) const
+{
+    MatrixXcd out(d_flat ? 1 : d_n_positions, n_links());
+    for (int position = 0; position < out.rows(); ++position)
+        for (int link = 0; link < n_links(); ++link)
+            out(position, link) = lane_of(values[position / n_lanes * n_links() + link], position);
+    return out;
+}
+
+} // namespace gr::ostbc_blind
