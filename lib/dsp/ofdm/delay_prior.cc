@@ -1,0 +1,129 @@
+#include "delay_prior.h"
+
+#include <numeric>
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+/// The share of a profile that stays spread over the whole window, whatever the data say.
+constexpr double spread_share = 0.01;
+
+MatrixXcd steering(const ofdm_settings& settings, const VectorXd& delays)
+{
+    MatrixXcd columns(settings.carriers.size(), delays.size());
+    for (int j = 0; j < columns.cols(); ++j)
+        for (int i = 0; i < columns.rows(); ++i)
+            columns(i, j) = phasor(-2 * pi * settings.carriers[i] * delays[j] / settings.fft_size);
+    return columns;
+}
+
+} // namespace
+
+MatrixXcd tap_basis(const ofdm_settings& settings)
+{
+    const double first = std::floor(settings.delay_range.low);
+    const double last = std::ceil(settings.delay_range.high);
+    require_between("the taps in delay_range", last - first + 1, 1, max_solver_size / 2);
+    const VectorXd delays = VectorXd::LinSpaced(last - first + 1, first, last);
+    return principal_columns(steering(settings, delays), 1e-10).vectors;
+}
+
+std::vector<int> by_frequency(const ofdm_settings& settings)
+{
+    std::vector<int> order(settings.carriers.size());
+    std::iota(order.begin(), order.end(), 0);
+    const auto key = [&](int i) {
+        return std::pair(settings.carriers[i], settings.times.empty() ? 0 : settings.times[i]);
+    };
+    std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return key(a) < key(b); });
+    return order;
+}
+
+delay_prior::delay_prior(const ofdm_settings& settings)
+{
+    const auto [low, high] =
+        std::minmax_element(settings.carriers.begin(), settings.carriers.end());
+    const double taps = settings.delay_range.width() * (*high - *low) / settings.fft_size;
+    const Eigen::Map<const VectorXd> times(settings.times.data(), settings.times.size());
+    const double duration = times.size() ? times.maxCoeff() - times.minCoeff() : 0;
+    const int most = duration > 0 ? max_window_taps / 2 : max_window_taps;
+    require(taps <= most, "delay_range spans " + std::to_string(long(taps)) +
+                              " taps of the occupied band; the most is " + std::to_string(most));
+    d_n_delays = std::ceil(2 * taps) + 1;
+    const VectorXd delays =
+        VectorXd::LinSpaced(d_n_delays, settings.delay_range.low, settings.delay_range.high);
+    MatrixXcd atoms = steering(settings, delays);
+
+    d_drift_powers = VectorXd::Ones(1);
+    if (duration > 0) {
+        // Legendre polynomials, with the powers that Clarke's model gives them when the greatest
+        // Doppler shift turns the channel by a tenth of a cycle over the frame.
+        const double x = 0.1 * pi;
+        d_drift_powers = Eigen::Vector3d(1 - x * x / 6, x * x / 6, std::pow(x, 4) / 120);
+        const Eigen::ArrayXd t = 2 * (times.array() - times.minCoeff()) / duration - 1;
+        const MatrixXcd still = atoms;
+        atoms.resize(still.rows(), 3 * d_n_delays);
+        atoms << still, VectorXd(std::sqrt(3.0) * t).asDiagonal() * still,
+            VectorXd(std::sqrt(1.25) * (3 * t * t - 1)).asDiagonal() * still;
+    }
+    d_widest = principal_columns(atoms * profile_over({0, 1}).cwiseSqrt().asDiagonal(), 1e-6);
+    d_atoms = d_widest.vectors.adjoint() * atoms;
+}
+
+VectorXd delay_prior::profile_over(interval part) const
+{
+    VectorXd powers(d_n_delays);
+    for (int i = 0; i < d_n_delays; ++i) {
+        const double at = double(i) / std::max(d_n_delays - 1, 1);
+        powers[i] = at >= part.low - 1e-9 && at <= part.high + 1e-9 ? 1 : spread_share;
+    }
+    return MatrixXd(powers / powers.sum() * d_drift_powers.transpose()).reshaped();
+}
+
+MatrixXcd delay_prior::covariance(const VectorXd& profile) const
+{
+    return MatrixXcd(d_atoms * profile.asDiagonal()) * d_atoms.adjoint();
+}
+
+VectorXd delay_prior::learn(const MatrixXcd& estimate, double variance) const
+{
+    const double power = estimate.squaredNorm() / estimate.size();
+    const VectorXd uniform = profile_over({0, 1});
+    if (!(power > 0))
+        return uniform;
+    const MatrixXcd observed = d_widest.vectors.adjoint() * estimate / std::sqrt(power);
+    const auto table = [&](const VectorXd& v) {
+        return MatrixXd(v.reshaped(d_n_delays, d_drift_powers.size()));
+    };
+    VectorXd profile = uniform;
+    for (int step = 0; step < 8; ++step) {
+        // Each factor moves towards the likelihood's maximum by the ratio of the power that its
+        // atoms capture to the power that the model expects them to.
+        MatrixXcd model = covariance(profile);
+        model.diagonal().array() += std::max(variance / power, 1e-5);
+        const MatrixXcd whitened = solve_hermitian(model, d_atoms);
+        const VectorXd captured =
+            MatrixXcd(whitened.adjoint() * observed).rowwise().squaredNorm() / estimate.cols();
+        const VectorXd expected =
+            whitened.conjugate().cwiseProduct(d_atoms).colwise().sum().real().transpose();
+        const MatrixXd gained = table(profile.cwiseProduct(captured));
+        const MatrixXd due = table(profile.cwiseProduct(expected)).array() + 1e-30;
+        const VectorXd by_delay = gained.rowwise().sum().cwiseQuotient(due.rowwise().sum());
+        VectorXd by_drift = gained.colwise().sum().cwiseQuotient(due.colwise().sum());
+        by_drift /= by_drift[0] + 1e-30;
+        const MatrixXd factors = (by_delay * by_drift.transpose()).cwiseSqrt();
+        profile = profile.cwiseProduct(factors.reshaped());
+    }
+    const VectorXd mixed = profile / profile.sum() + spread_share * uniform;
+    return mixed.allFinite() ? mixed : uniform;
+}
+
+channel_basis delay_prior::basis_for(const VectorXd& profile) const
+{
+    const auto pairs = eigen_hermitian(covariance(profile));
+    const auto rank = (pairs.values.array() > 1e-7 * pairs.values[0]).count();
+    return {pairs.values.head(rank), d_widest.vectors * pairs.vectors.leftCols(rank)};
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,174 @@
+#include "ofdm_search.h"
+
+#include "survivor_search.h"
+
+#include <optional>
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+constexpr int most_blocks_searched = 12;
+constexpr size_t n_survivors = 24;
+/// A rival solution within this many nats of the best leaves the frame in doubt.
+constexpr float doubt = 3;
+
+/// The parts of the delay window to try in turn. Nothing stands for the profile learnt so far.
+const std::optional<interval> schedule[] = {
+    interval{0, 1},     std::nullopt,   interval{0.25, 0.75}, interval{0, 0.5},
+    interval{0.5, 1},   std::nullopt,   interval{0.1, 0.4},   interval{0.35, 0.65},
+    interval{0.6, 0.9}, interval{0, 1}, std::nullopt};
+
+} // namespace
+
+ofdm_search::ofdm_search(block_grid& grid, const ofdm_settings& settings)
+    : d_grid(grid), d_cfo_range(settings.cfo_range), d_prior(settings),
+      d_rotations(symmetries(grid.block_code(), grid.layout().points())),
+      d_by_frequency(by_frequency(settings))
+{
+    int first = 0;
+    while (first < grid.n_blocks() && !grid.pilots_in(first))
+        ++first;
+    const int n_groups = std::min(grid.n_groups(), most_blocks_searched);
+    d_blocks.first =
+        std::min(first % grid.n_blocks() / grid.n_positions(), grid.n_groups() - n_groups);
+    d_blocks.last = d_blocks.first + n_groups;
+    for (int rank = 0; rank < grid.n_positions(); ++rank)
+        for (int group = d_blocks.first; group < d_blocks.last; ++group)
+            if (grid.pilots_in(group * grid.n_positions() + d_by_frequency[rank])) {
+                d_starts.push_back(rank);
+                break;
+            }
+    if (d_starts.empty())
+        for (const int eighth : {1, 3, 5, 7})
+            d_starts.push_back(eighth * grid.n_positions() / 8);
+}
+
+/// From a pilot to one edge of the band, then from the pilot to the other.
+std::vector<int> ofdm_search::route(int attempt) const
+{
+    const bool upwards = attempt % 2 == 0;
+    const size_t turn = attempt / 2 % d_starts.size();
+    const int start = d_starts[upwards ? turn : d_starts.size() - 1 - turn];
+    const auto pivot = d_by_frequency.begin() + start;
+    const std::vector<int> above(pivot + 1, d_by_frequency.end());
+    const std::vector<int> below(std::make_reverse_iterator(pivot), d_by_frequency.rend());
+    std::vector<int> positions{*pivot};
+    for (const auto* side : {upwards ? &above : &below, upwards ? &below : &above})
+        positions.insert(positions.end(), side->begin(), side->end());
+    return positions;
+}
+
+/// The offset under which a short search fits best.
+double ofdm_search::probe_offsets(double link_power, double noise_var) const
+{
+    const int n_groups = d_blocks.last - d_blocks.first;
+    const double duration = d_grid.duration() * n_groups / d_grid.n_groups();
+    const bool spread_in_time = n_groups > 1 || d_grid.slot_time() == 0;
+    const double step = (d_grid.layout().points().size() > 4 ? 0.3 : 0.7) / duration;
+    const int n_steps = spread_in_time ? std::min(d_cfo_range.width() / 2 / step + 0.5, 64.0) : 0;
+    if (n_steps == 0)
+        return d_cfo_range.centre();
+    std::vector<int> positions = route(0);
+    positions.resize(std::min<size_t>(positions.size(), std::max(16, 160 / n_groups)));
+    double best = 0, lowest = INFINITY;
+    for (int i = -n_steps; i <= n_steps; ++i) {
+        const double cfo = clamp_to(d_cfo_range.centre() + i * step, d_cfo_range);
+        const double cost =
+            search_survivors(d_grid, d_rotations,
+                             {d_prior.widest(), positions, d_blocks, cfo, link_power, noise_var, 3})
+                .cost;
+        if (cost < lowest) {
+            lowest = cost;
+            best = cfo;
+        }
+    }
+    return best;
+}
+
+/// Refines over ever more of the frame, then learns the delay profile and refines under that.
+ofdm_search::solution ofdm_search::polish(const MatrixXcd& channel, const channel_basis& basis,
+                                          double cfo, double noise_var)
+{
+    refiner refinement(d_grid, d_cfo_range, basis);
+    candidate c{{d_grid.to_field(channel), {}, cfo, d_grid.centre_of(d_blocks), float(noise_var)},
+                {}};
+    for (span s = d_blocks;;) {
+        refinement.refine_in_place(c, s, 6);
+        const int size = s.last - s.first;
+        if (size == d_grid.n_groups())
+            break;
+        s = {std::max(s.first - size, 0), std::min(s.last + size, d_grid.n_groups())};
+    }
+    const pass_sums& sums = d_grid.pass(c.state, d_grid.whole());
+    MatrixXcd estimate = d_grid.to_matrix(sums.correlation);
+    double energy = 0;
+    for (int position = 0; position < d_grid.n_positions(); ++position) {
+        const double sent = sums.moments[position / n_lanes].zeroth[position % n_lanes] + 1e-6;
+        estimate.row(position) /= sent;
+        energy += sent / d_grid.n_positions();
+    }
+    channel_basis learnt = d_prior.basis_for(d_prior.learn(estimate, c.state.noise_var / energy));
+    refinement.set_basis(learnt);
+    refinement.refine_in_place(c, d_grid.whole(), 10);
+    c.complexity = refinement.complexity(c.state);
+    return {std::move(c), std::move(learnt)};
+}
+
+/// True unless the two disagree on more than a stray position. Without pilots, a rotation of the
+/// whole channel is no disagreement.
+bool ofdm_search::same_solution(const candidate& a, const candidate& b) const
+{
+    const MatrixXcd first = d_grid.to_matrix(a.state.level);
+    MatrixXcd second = d_grid.to_matrix(b.state.level);
+    if (d_grid.layout().n_pilots() == 0)
+        second = best_rotation(d_rotations, second, first);
+    const VectorXd errors = (first - second).rowwise().squaredNorm();
+    return (errors.array() > 0.5 * first.rowwise().squaredNorm().array()).count() <=
+           first.rows() / 40;
+}
+
+ofdm_search::solution ofdm_search::run(float power)
+{
+    // The first search runs on a guess at the noise level, and later ones on what it found.
+    const code& c = d_grid.block_code();
+    const double sent = d_grid.powers(0).sum() * c.n_tx() / c.n_slots();
+    double noise_var = power * (d_grid.layout().points().size() > 4 ? 0.02 : 0.1);
+    double cfo = probe_offsets(power / sent, noise_var);
+
+    std::optional<solution> best;
+    std::vector<candidate> found;
+    for (const auto& part : schedule) {
+        const int attempt = found.size();
+        const channel_basis basis = !part ? best->basis
+                                    : part->width() == 1
+                                        ? d_prior.widest()
+                                        : d_prior.basis_for(d_prior.profile_over(*part));
+        const double link_power = (power - noise_var) / sent;
+        const survivor_result rough = search_survivors(
+            d_grid, d_rotations,
+            {basis, route(attempt), d_blocks, cfo, link_power, noise_var, n_survivors});
+        solution next = polish(rough.channel, basis, cfo, noise_var);
+        found.push_back(next.estimate);
+        if (!best || !(lead_of(best->estimate, next.estimate) >= 0))
+            best = std::move(next);
+        const candidate& leader = best->estimate;
+        noise_var = std::min(0.7 * power, std::max<double>(0.002 * power, leader.state.noise_var));
+        if (leader.quality.trusted())
+            cfo = leader.state.cfo;
+
+        const auto agrees = [&](const candidate& other) { return same_solution(leader, other); };
+        const int votes = std::count_if(found.begin(), found.end(), agrees);
+        const bool unanimous = votes == attempt + 1 && attempt >= 1;
+        const bool majority = votes >= 3 && attempt >= 5;
+        if (leader.quality.consistent() && (unanimous || majority))
+            break;
+    }
+    candidate& leader = best->estimate;
+    for (const candidate& other : found)
+        if (lead_of(leader, other) < doubt && !same_solution(leader, other))
+            leader.quality.smooth = false;
+    return std::move(*best);
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "pilot_estimator.h"
+
+#include <gnuradio/ostbc_blind/ofdm.h>
+
+#include <optional>
+
+namespace gr::ostbc_blind {
+
+/// The second-order estimators of Sarmadi's chapters 4 and 5, as published.
+///
+/// Each builds a quadratic form on every carrier, divides it by some normaliser, and takes an
+/// extreme eigenvector of their sum over the channels that have taps only within the window.
+class subspace_estimator
+{
+public:
+    static bool offers(const std::string& method);
+    subspace_estimator(const block_grid& grid, const ofdm_settings& settings);
+
+    /// The noise variance from the eigenvalues outside the signal subspace (Remark 4.3.5), or 0
+    /// where the code leaves no room outside it.
+    double noise_var() const;
+    /// [carrier][link], up to what the code leaves open, with the norm of (4.27).
+    MatrixXcd estimate(double noise_var) const;
+
+    enum class statistic { snapshots, ecm, kcm, capon };
+    enum class normaliser { none, eigenvalue, signal_energy, channel_norm };
+    enum class solver { each_carrier, eigenvector, relaxation, projection, pilot_fit };
+    struct recipe {
+        statistic form;
+        normaliser scale;
+        solver solve;
+    };
+
+private:
+    MatrixXd covariance(int carrier) const;
+    VectorXd weights(int carrier, double gain_over_noise) const;
+    quadratic_form snapshot_form(int carrier, const VectorXd& weights) const;
+    quadratic_form capon_form(int carrier, const VectorXd& weights, double noise_var) const;
+    double normaliser_of(int carrier, const quadratic_form& form, double norm) const;
+    MatrixXcd each_carrier(const std::vector<quadratic_form>& forms, const VectorXd& norms) const;
+    MatrixXd over_taps(const std::vector<quadratic_form>& forms) const;
+    MatrixXcd response(const VectorXd& taps) const;
+    MatrixXcd with_pilots(const MatrixXd& eigenvectors) const;
+
+    const block_grid& d_grid;
+    ofdm_settings d_settings;
+    recipe d_recipe;
+    MatrixXcd d_basis;
+    std::optional<pilot_estimator> d_pilots;
+    int d_multiplicity;
+};
+
+} // namespace gr::ostbc_blind
