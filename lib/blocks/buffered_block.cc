@@ -1,0 +1,200 @@
+#include "buffered_block.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+
+#include <algorithm>
+#include <cstring>
+
+namespace gr::ostbc_blind {
+
+namespace {
+/// Buffers of this many items let each thread work for long enough to be worth waking.
+constexpr long roomy = 1 << 16;
+} // namespace
+
+buffered_block::buffered_block() : d_inputs(input_signature()->max_streams())
+{
+    set_tag_propagation_policy(TPP_DONT);
+    for (int port = 0; port < output_signature()->max_streams(); ++port)
+        d_outlets.push_back({size_t(output_signature()->sizeof_stream_item(port)), {}});
+    for (size_t port = 0; port < d_outlets.size(); ++port)
+        set_min_output_buffer(port, roomy * sizeof(gr_complex) / d_outlets[port].item_size / 2);
+}
+
+bool buffered_block::start()
+{
+    d_flushed = false;
+    d_consumed = 0;
+    // Unlocking a flowgraph starts its blocks too, but leaves their streams where they were.
+    if (nitems_written(0) == 0 && (d_inputs.empty() || nitems_read(0) == 0)) {
+        for (outlet& o : d_outlets)
+            o.head = o.tail = 0;
+        d_busy = false;
+        restart();
+    }
+    return true;
+}
+
+bool buffered_block::input_has_ended()
+{
+    for (size_t port = 0; port < d_inputs.size(); ++port) {
+        const auto reader = detail()->input(port);
+        gr::thread::scoped_lock guard(*reader->mutex());
+        if (reader->done() && reader->items_available() <= d_consumed)
+            return true;
+    }
+    return false;
+}
+
+void buffered_block::forecast(int, gr_vector_int& required)
+{
+    // Asking for nothing earns a call even after the input has ended.
+    std::fill(required.begin(), required.end(), d_busy || input_has_ended() ? 0 : 1);
+}
+
+/// Moves queued items into the scheduler's buffers. Returns whether all have gone.
+bool buffered_block::drain()
+{
+    bool empty = true;
+    for (outlet& o : d_outlets) {
+        const size_t count = std::min((o.tail - o.head) / o.item_size, o.room - o.written);
+        if (count)
+            std::memcpy(o.direct + o.written * o.item_size, &o.queue[o.head], count * o.item_size);
+        o.written += count;
+        o.head += count * o.item_size;
+        if (o.head == o.tail)
+            o.head = o.tail = 0;
+        empty = empty && o.tail == 0;
+    }
+    return empty;
+}
+
+void* buffered_block::append_items(int port, size_t count)
+{
+    outlet& o = d_outlets[port];
+    if (o.tail == 0 && count <= o.room - o.written) {
+        o.written += count;
+        return o.direct + (o.written - count) * o.item_size;
+    }
+    o.tail += count * o.item_size;
+    o.queue.resize(std::max(o.queue.size(), o.tail));
+    return o.queue.data() + o.tail - count * o.item_size;
+}
+
+uint64_t buffered_block::output_offset(int port)
+{
+    const outlet& o = d_outlets[port];
+    return nitems_written(port) + o.written + (o.tail - o.head) / o.item_size;
+}
+
+const std::vector<tag_t>& buffered_block::tags_ahead(int port, int count)
+{
+    get_tags_in_range(d_tags, port, input_offset(), input_offset() + count);
+    return d_tags;
+}
+
+int buffered_block::general_work(int noutput_items, gr_vector_int& ninput_items,
+                                 gr_vector_const_void_star& in, gr_vector_void_star& out)
+{
+    for (size_t port = 0; port < d_outlets.size(); ++port) {
+        d_outlets[port].direct = static_cast<char*>(out[port]);
+        d_outlets[port].room = noutput_items;
+    }
+    const int available =
+        in.empty() ? 0 : *std::min_element(ninput_items.begin(), ninput_items.end());
+    d_busy = true;
+    while (d_busy && drain()) {
+        if (proceed())
+            continue;
+        if (d_consumed < available) {
+            for (size_t port = 0; port < in.size(); ++port)
+                d_inputs[port] = static_cast<const char*>(in[port]) +
+                                 size_t(d_consumed) * input_signature()->sizeof_stream_item(port);
+            d_consumed += absorb(d_inputs.data(), available - d_consumed);
+        } else if (!d_flushed && input_has_ended()) {
+            d_flushed = !flush();
+        } else {
+            d_busy = false;
+        }
+    }
+    consume_each(d_consumed);
+    d_consumed = 0;
+    size_t written = 0;
+    for (size_t port = 0; port < d_outlets.size(); ++port) {
+        produce(port, d_outlets[port].written);
+        written += d_outlets[port].written;
+        d_outlets[port].written = d_outlets[port].room = 0;
+    }
+    if (written == 0)
+        return d_flushed && !d_busy ? WORK_DONE : 0;
+    return WORK_CALLED_PRODUCE;
+}
+
+frame_block::frame_block(int frame_size, bool carry_tags)
+    : d_frame_size(frame_size), d_carry_tags(carry_tags),
+      d_partial(input_signature()->max_streams()), d_pointers(d_partial.size()),
+      d_starts(output_signature()->max_streams())
+{
+}
+
+void frame_block::restart()
+{
+    d_filled = 0;
+    d_frame_tags.clear();
+}
+
+int frame_block::absorb(const void* const* inputs, int count)
+{
+    count = std::min(count, d_frame_size - d_filled);
+    for (tag_t tag : tags_ahead(0, count)) {
+        tag.offset = tag.offset - input_offset() + d_filled;
+        d_frame_tags.push_back(std::move(tag));
+    }
+    if (count == d_frame_size) {
+        finish_frame(inputs, count);
+        return count;
+    }
+    for (size_t port = 0; port < d_partial.size(); ++port) {
+        const size_t size = input_signature()->sizeof_stream_item(port);
+        d_partial[port].resize(d_frame_size * size);
+        std::memcpy(&d_partial[port][d_filled * size], inputs[port], count * size);
+    }
+    d_filled += count;
+    if (d_filled == d_frame_size)
+        finish_frame(gathered(), d_frame_size);
+    return count;
+}
+
+const void* const* frame_block::gathered()
+{
+    for (size_t port = 0; port < d_partial.size(); ++port) {
+        auto& items = d_partial[port];
+        std::fill(items.begin() + d_filled * (items.size() / d_frame_size), items.end(), 0);
+        d_pointers[port] = items.data();
+    }
+    return d_pointers.data();
+}
+
+bool frame_block::flush()
+{
+    if (d_filled > 0)
+        finish_frame(gathered(), d_filled);
+    return false;
+}
+
+void frame_block::finish_frame(const void* const* frame, int valid)
+{
+    for (size_t port = 0; port < d_starts.size(); ++port)
+        d_starts[port] = output_offset(port);
+    process(frame, valid);
+    for (size_t port = 0; d_carry_tags && port < d_starts.size(); ++port)
+        for (const tag_t& tag : d_frame_tags) {
+            const uint64_t length = output_offset(port) - d_starts[port];
+            add_item_tag(port, d_starts[port] + tag.offset * length / d_frame_size, tag.key,
+                         tag.value, tag.srcid);
+        }
+    frame_block::restart();
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,207 @@
+#include "../dsp/core/numeric.h"
+#include "buffered_block.h"
+#include "tags.h"
+
+#include <gnuradio/ostbc_blind/blocks.h>
+
+#include <mutex>
+#include <utility>
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+io_signature::sptr signature_of(const std::vector<std::string>& outputs)
+{
+    const std::map<std::string, size_t> sizes = {
+        {"decisions", 1}, {"soft", sizeof(cfloat)}, {"llr", sizeof(float)}};
+    require(!outputs.empty(), "outputs must name at least one of decisions, soft and llr");
+    std::vector<int> items;
+    for (const std::string& name : outputs) {
+        require(sizes.count(name), "outputs may be decisions, soft and llr, not '" + name + "'");
+        items.push_back(sizes.at(name));
+    }
+    return io_signature::makev(items.size(), items.size(), items);
+}
+
+class frame_receiver_impl : public frame_receiver, public frame_block
+{
+public:
+    frame_receiver_impl(demodulator::sptr scheme, double symbol_rate,
+                        const std::vector<std::string>& outputs, bool tag_frames)
+        : gr::block("frame_receiver", ports(scheme->shape().n_streams, sizeof(cfloat)),
+                    signature_of(outputs)),
+          frame_block(scheme->shape().n_samples, true), d_scheme(std::move(scheme)),
+          d_hertz(symbol_rate / (2 * pi)), d_outputs(outputs), d_tag_frames(tag_frames)
+    {
+        message_port_register_out(d_port);
+        restart();
+    }
+
+    std::map<std::string, int64_t> status() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return {{"frames", d_frames}, {"untrusted", d_untrusted}, {"searches", d_searches}};
+    }
+
+    frame_result latest() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_latest;
+    }
+
+private:
+    void restart() override
+    {
+        frame_block::restart();
+        d_context = {false, 0, 0,
+                     std::any_of(d_outputs.begin(), d_outputs.end(),
+                                 [](const auto& name) { return name != "llr"; })};
+        d_truth = {};
+        const std::lock_guard lock(d_mutex);
+        d_frames = d_untrusted = d_searches = 0;
+        d_latest = {};
+    }
+
+    void process(const void* const* frame, int valid) override
+    {
+        try {
+            read_tags();
+            d_scheme->demodulate(reinterpret_cast<const cfloat* const*>(frame), d_context,
+                                 d_result);
+            d_context.follows = true;
+        } catch (const std::exception& error) {
+            give_up(error.what());
+        }
+        d_context.gap = 0;
+        d_result.trusted = d_result.trusted && valid == d_scheme->shape().n_samples;
+        for (double& offset : d_result.offsets)
+            offset *= d_hertz;
+        publish();
+        for (size_t port = 0; port < d_outputs.size(); ++port)
+            if (d_outputs[port] == "llr")
+                copy_data(port, d_result.llr, d_scheme->shape().layout.points().bits());
+            else if (d_outputs[port] == "soft")
+                copy_data(port, d_result.soft, 1);
+            else
+                copy_data(port, d_result.decisions, 1);
+    }
+
+    /// A user's estimator has failed, or an informed receiver has no channel: the frame is lost.
+    void give_up(const std::string& reason)
+    {
+        if (std::exchange(d_last_failure, reason) != reason)
+            d_logger->error("frame lost: {}", reason);
+        const frame_layout& layout = d_scheme->shape().layout;
+        d_result = {std::vector<uint8_t>(layout.n_symbols()),
+                    std::vector<cfloat>(layout.n_symbols()),
+                    std::vector<float>(size_t(layout.n_symbols()) * layout.points().bits()),
+                    {},
+                    {0}};
+        d_context.follows = false;
+    }
+
+    /// Only an informed receiver looks at the true channel.
+    void read_tags()
+    {
+        const auto ours =
+            std::stable_partition(d_frame_tags.begin(), d_frame_tags.end(), [](const tag_t& tag) {
+                return tag.key != sync_key && tag.key != truth_key;
+            });
+        const std::vector<tag_t> tags(ours, d_frame_tags.end());
+        d_frame_tags.erase(ours, d_frame_tags.end());
+        for (const tag_t& tag : tags)
+            if (tag.key == sync_key) {
+                read(tag.value, d_context);
+            } else if (d_scheme->is_informed() && (tag.offset == 0 || d_truth.taps.empty())) {
+                read(tag.value, d_truth);
+                turn_truth(-double(tag.offset));
+            }
+        if (!d_truth.taps.empty()) {
+            d_scheme->inform(d_truth);
+            turn_truth(d_scheme->shape().n_samples);
+        }
+    }
+
+    void turn_truth(double samples)
+    {
+        for (size_t i = 0; i < d_truth.taps.size() && !d_truth.offsets.empty(); ++i)
+            d_truth.taps[i] *=
+                cfloat(phasor(d_truth.offsets[i % d_truth.offsets.size()] * samples));
+    }
+
+    template <class T>
+    void copy_data(int port, const std::vector<T>& all, int per_symbol)
+    {
+        const frame_layout& layout = d_scheme->shape().layout;
+        T* out = append<T>(port, size_t(layout.n_data()) * per_symbol);
+        for (const auto& run : layout.data_runs())
+            out = std::copy_n(&all[size_t(run.first) * per_symbol], run.count * per_symbol, out);
+    }
+
+    void publish()
+    {
+        const frame_result& r = d_result;
+        {
+            const std::lock_guard lock(d_mutex);
+            ++d_frames;
+            d_untrusted += !r.trusted;
+            d_searches += r.searched;
+            if (r.trusted || !d_latest.trusted) {
+                d_latest.channel = r.channel;
+                d_latest.offsets = r.offsets;
+                d_latest.noise_var = r.noise_var;
+                d_latest.snr = r.snr;
+                d_latest.trusted = r.trusted;
+            }
+        }
+        const bool listened_to = !pmt::is_null(message_subscribers(d_port));
+        if (!d_tag_frames && !listened_to)
+            return;
+        const pmt::pmt_t values[] = {
+            pmt::from_long(d_frames - 1), pmt::init_c32vector(r.channel.size(), r.channel.data()),
+            r.offsets.size() == 1 ? pmt::from_double(r.offsets[0])
+                                  : pmt::init_f64vector(r.offsets.size(), r.offsets),
+            pmt::from_double(10 * std::log10(std::max(r.snr, 1e-10f))), pmt::from_bool(r.trusted)};
+        pmt::pmt_t dict = pmt::make_dict();
+        for (size_t i = 0; i < std::size(values); ++i) {
+            for (size_t port = 0; d_tag_frames && port < d_outputs.size(); ++port)
+                add_item_tag(port, output_offset(port), d_keys[i], values[i]);
+            if (listened_to)
+                dict = pmt::dict_add(dict, d_keys[i], values[i]);
+        }
+        if (listened_to)
+            message_port_pub(d_port, dict);
+    }
+
+    const demodulator::sptr d_scheme;
+    const double d_hertz; ///< in a radian per sample
+    const std::vector<std::string> d_outputs;
+    const bool d_tag_frames;
+    const pmt::pmt_t d_port = pmt::intern("estimates");
+    const pmt::pmt_t d_keys[5] = {pmt::intern("frame"), pmt::intern("channel"),
+                                  pmt::intern("offset"), pmt::intern("snr"),
+                                  pmt::intern("trusted")};
+    frame_context d_context;
+    channel_truth d_truth;
+    frame_result d_result;
+    std::string d_last_failure;
+
+    mutable std::mutex d_mutex;
+    int64_t d_frames = 0, d_untrusted = 0, d_searches = 0;
+    frame_result d_latest;
+};
+
+} // namespace
+
+frame_receiver::sptr frame_receiver::make(demodulator::sptr scheme, double symbol_rate,
+                                          const std::vector<std::string>& outputs, bool tag_frames)
+{
+    require(scheme && scheme->shape().layout.n_data() > 0,
+            "a frame needs at least one data symbol");
+    require(symbol_rate > 0, "the symbol rate must be positive");
+    return gnuradio::make_block_sptr<frame_receiver_impl>(std::move(scheme), symbol_rate, outputs,
+                                                          tag_frames);
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "word_finder.h"
+
+namespace gr::ostbc_blind {
+
+struct word_reading : word_estimate {
+    double time_variance;
+    double share; ///< of the energy, that the matched filters gather
+};
+
+/// Measures a sync word whose time and offset are roughly known.
+class word_meter
+{
+public:
+    word_meter(const air_format& format, const sync_settings& settings);
+
+    /// Samples that it reads on each side of the word.
+    int reach() const { return d_reach + 2; }
+
+    /// `dc` is each antenna's. `locked` means that the expected offset is already accurate.
+    std::optional<word_reading> measure(const cfloat* const* streams, const cfloat* dc,
+                                        word_estimate expected, bool closing, bool locked);
+
+private:
+    struct peak {
+        double centre; ///< in half samples from the first lag
+        double spread; ///< mean square, in half samples
+        double share;
+        VectorXf weights;
+    };
+
+    VectorXd correlate(const cfloat* const* streams, const cfloat* dc, long first, double offset,
+                       bool closing);
+    peak find_peak(int half, double energy) const;
+    double fine_offset(const VectorXf& weights, double coarse) const;
+
+    const air_format d_format;
+    const sync_settings d_settings;
+    const int d_reach, d_n_lags;
+    const detection_threshold d_thresholds;
+    MatrixXcf d_filters;      ///< up and down, each at a delay of 0 and of half a sample
+    MatrixXcf d_correlations; ///< [lag in half samples][slot * n_rx + rx]
+    VectorXcf d_mixed, d_lags;
+    std::vector<const cfloat*> d_sources;
+    double d_half_energies[2] = {};
+};
+
+} // namespace gr::ostbc_blind

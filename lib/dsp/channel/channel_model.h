@@ -1,0 +1,86 @@
+#pragma once
+
+#include "../air/pulses.h"
+#include "fader.h"
+
+#include <gnuradio/ostbc_blind/frame.h>
+
+#include <optional>
+
+namespace gr::ostbc_blind {
+
+/// Fading, offsets, noise and the faults of a front end.
+///
+/// Time is cut into chunks that depend only on the settings. A chunk's random numbers are drawn
+/// once, and its samples are always computed from its start, so the output does not depend on how
+/// the input arrives.
+class channel_model
+{
+public:
+    static constexpr int longest_chunk = 512;
+
+    channel_model(const fading_settings& fading, const impairments& effects,
+                  int64_t truth_interval);
+
+    /// These take effect at the next chunk.
+    void set_impairments(const impairments& effects);
+    void set_doppler(double cycles_per_sample) { d_fader.set_doppler(cycles_per_sample); }
+
+    /// Input samples by which the output lags.
+    int lookahead() const { return std::max(-d_fader.first_delay(), 0); }
+    void push(const cfloat* const* streams, int count);
+
+    /// Output samples, valid until the next call.
+    struct piece {
+        const cfloat* streams[max_rx];
+        int count;
+        std::optional<channel_truth> truth; ///< at the first of them
+    };
+    /// Empty when more input is needed.
+    piece pull();
+
+private:
+    void begin_chunk();
+    void compute_chunk();
+    channel_truth truth() const;
+
+    const int d_n_tx, d_n_rx;
+    const int64_t d_truth_interval;
+    fader d_fader;
+    gaussian_source d_random;
+    impairments d_effects, d_next_effects;
+
+    const int d_history;
+    std::vector<std::vector<cfloat>> d_input;
+    int d_start, d_end; ///< of the chunk and of the input, in d_input
+    int64_t d_time = 0;
+    int d_length = 0, d_done = 0; ///< of the chunk
+    std::vector<double> d_phases;
+    double d_wander = 0;
+    MatrixXcf d_noise, d_links, d_output;
+    VectorXcf d_jitter, d_ramp;
+    std::vector<const cfloat*> d_sources;
+};
+
+/// Resamples streams as a clock that is slightly off would.
+class clock_skew
+{
+public:
+    explicit clock_skew(int n_streams);
+
+    void push(const cfloat* const* streams, int count);
+    /// Input samples that it holds back.
+    int lookahead() const { return d_interpolator.reach() + chunk; }
+    /// The next samples, or null when more input is needed.
+    const MatrixXcf* pull(double clock_error);
+
+private:
+    static constexpr int chunk = 32;
+
+    interpolator d_interpolator;
+    std::vector<std::vector<cfloat>> d_input;
+    double d_time;
+    MatrixXcf d_output;
+};
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,139 @@
+#include "fader.h"
+
+#include "../air/pulses.h"
+
+#include <boost/random/normal_distribution.hpp>
+
+#include <map>
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+constexpr int n_sinusoids = 32;
+constexpr int longest_knot_spacing = 256;
+/// Cycles of the fastest sinusoid between knots: straight lines then err by under -55 dB.
+constexpr double cycles_per_knot = 0.015;
+
+} // namespace
+
+gaussian_source::gaussian_source(uint64_t seed) : d_engine(std::mt19937_64(seed)()) {}
+
+void gaussian_source::fill(cfloat* out, int count)
+{
+    boost::random::normal_distribution<float> normal(0, std::sqrt(0.5f));
+    xoroshiro128p_prng engine = d_engine;
+    for (int i = 0; i < count; ++i) {
+        const float real = normal(engine);
+        out[i] = {real, normal(engine)};
+    }
+    d_engine = engine;
+}
+
+fader::fader(const fading_settings& settings) : d_settings(settings), d_random(2 * settings.seed)
+{
+    const int n_paths = settings.delays.size(), n_links = settings.n_tx * settings.n_rx;
+    require_between("n_tx", settings.n_tx, 1, max_tx);
+    require_between("n_rx", settings.n_rx, 1, max_rx);
+    require_between("the number of paths", n_paths, 1, max_path_delay + 1);
+    require(settings.means.rows() == n_paths && settings.means.cols() == n_links &&
+                int(settings.scatter.size()) == n_paths && settings.colouring.rows() == n_links &&
+                settings.colouring.cols() == n_links && settings.block_length >= 0,
+            "the paths' means, scatter and colouring do not match their delays and the antennas");
+
+    const pulse sinc = sinc_pulse(0.9);
+    std::map<int, std::vector<std::pair<int, double>>> shares; // delay -> path, weight
+    for (int path = 0; path < n_paths; ++path) {
+        const double delay = settings.delays[path];
+        require(delay >= 0 && delay <= max_path_delay,
+                "delays must be from 0 to " + std::to_string(max_path_delay) + " samples");
+        const bool whole = std::abs(delay - std::round(delay)) < 1e-9;
+        const int reach = whole ? 0 : sinc.half_length;
+        for (int at = std::lround(delay) - reach; at <= std::lround(delay) + reach; ++at)
+            shares[at].push_back({path, sinc.shape(at - delay)});
+    }
+    d_spread = MatrixXcd::Zero(shares.size(), n_paths);
+    for (const auto& [delay, paths] : shares) {
+        for (const auto& [path, weight] : paths)
+            d_spread(d_delays.size(), path) = weight;
+        d_delays.push_back(delay);
+    }
+    draw();
+    set_doppler(settings.doppler);
+}
+
+void fader::draw()
+{
+    // Gaussian rays make a still channel exactly Rayleigh.
+    const int n_gains = d_settings.means.size();
+    VectorXcf rays(n_sinusoids * n_gains);
+    d_random.fill(rays.data(), rays.size());
+    d_rays = rays.reshaped(n_sinusoids, n_gains).cast<cdouble>() / std::sqrt(n_sinusoids);
+    d_cosines.resize(n_sinusoids, n_gains);
+    for (int i = 0; i < d_cosines.size(); ++i)
+        d_cosines(i) = std::cos(pi * (i % n_sinusoids + d_random.uniform()) / n_sinusoids);
+    if (d_settings.doppler > 0) // equal rays give every link the same power over time
+        d_rays *= (d_rays.abs() * std::sqrt(n_sinusoids) + 1e-30).inverse();
+    d_taps = taps_of_rays();
+    d_slopes = MatrixXcf::Zero(d_taps.rows(), d_taps.cols());
+    d_since_draw = d_since_knot = 0;
+    d_turns.resize(0, 0);
+}
+
+MatrixXcf fader::taps_of_rays() const
+{
+    const MatrixXcd white =
+        d_rays.colwise().sum().matrix().reshaped(d_settings.means.cols(), d_settings.means.rows());
+    const Eigen::Map<const VectorXd> scatter(d_settings.scatter.data(), d_settings.scatter.size());
+    const MatrixXcd coloured = d_settings.colouring.lazyProduct(white) * scatter.asDiagonal();
+    return MatrixXcd(d_spread * MatrixXcd(d_settings.means + coloured.transpose())).cast<cfloat>();
+}
+
+void fader::set_doppler(double cycles_per_sample)
+{
+    require(cycles_per_sample >= 0 && cycles_per_sample <= 0.1,
+            "doppler_hz must be from 0 to a tenth of the sample rate");
+    d_settings.doppler = cycles_per_sample;
+    d_turns.resize(0, 0);
+    if (!d_moving)
+        aim();
+}
+
+/// At a knot: finds the taps at the next one.
+void fader::aim()
+{
+    d_taps = taps();
+    d_since_knot = 0;
+    d_slopes.setZero();
+    d_moving = d_settings.doppler > 0;
+    if (!d_moving)
+        return;
+    if (d_turns.size() == 0) {
+        d_knot_spacing =
+            std::clamp<double>(cycles_per_knot / d_settings.doppler, 1, longest_knot_spacing);
+        d_turns = (d_cosines * (2 * pi * d_settings.doppler * d_knot_spacing)).unaryExpr(&phasor);
+    }
+    d_rays *= d_turns;
+    d_slopes = (taps_of_rays() - d_taps) / d_knot_spacing;
+}
+
+int64_t fader::stride() const
+{
+    const int64_t to_draw =
+        d_settings.block_length ? d_settings.block_length - d_since_draw : INT64_MAX;
+    return d_moving ? std::min<int64_t>(to_draw, d_knot_spacing - d_since_knot) : to_draw;
+}
+
+void fader::advance(int count)
+{
+    d_since_draw += count;
+    d_since_knot += d_moving ? count : 0;
+    if (d_since_draw == d_settings.block_length) {
+        draw();
+        aim();
+    } else if (d_moving && d_since_knot == d_knot_spacing) {
+        aim();
+    }
+}
+
+} // namespace gr::ostbc_blind
