@@ -1,0 +1,101 @@
+// The blocks, and the settings that only they take.
+#include <gnuradio/ostbc_blind/blocks.h>
+#include <pybind11/complex.h>
+#include <pybind11/eigen.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace gr::ostbc_blind;
+
+namespace {
+
+template <class Block>
+using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+/// Calls that take a block's lock must not hold Python's, which its thread may be waiting for.
+using unlocked = py::call_guard<py::gil_scoped_release>;
+
+std::string_view view_of(const py::bytes& bytes) { return std::string_view(bytes); }
+
+void bind_settings(py::module& m)
+{
+    py::class_<air_format>(m, "air_format")
+        .def(py::init<int, int, int, int, double, double, int, int, float, float>(),
+             py::arg("n_tx"), py::arg("data_symbols"), py::arg("guard_symbols"),
+             py::arg("samples_per_symbol"), py::arg("rolloff"), py::arg("band"),
+             py::arg("chirp_samples"), py::arg("tail_samples"), py::arg("gain"),
+             py::arg("chirp_amplitude"))
+        .def_property_readonly("segment_samples", &air_format::segment_samples);
+    py::class_<sync_settings>(m, "sync_settings")
+        .def(py::init<int, int, double, double, double, double, double, bool>(), py::arg("n_rx"),
+             py::arg("window_samples"), py::arg("lead_symbols"), py::arg("max_offset"),
+             py::arg("max_clock"), py::arg("false_alarm"), py::arg("jitter"),
+             py::arg("common_offset"));
+    py::class_<fading_settings>(m, "fading_settings")
+        .def(py::init<int, int, std::vector<double>, Eigen::MatrixXcd, std::vector<double>,
+                      Eigen::MatrixXcd, int64_t, double, uint64_t>());
+    py::class_<impairments>(m, "impairments")
+        .def(py::init<std::vector<double>, double, double, double, cdouble, cdouble>());
+
+    py::class_<packet_codec>(m, "packet_codec")
+        .def(py::init<alphabet, int, bool>())
+        .def_static("capacity_for", &packet_codec::capacity_for)
+        .def("encode",
+             [](packet_codec& self, uint32_t sequence, uint8_t flags, const py::bytes& payload) {
+                 const auto bytes = view_of(payload);
+                 Eigen::VectorXcf symbols(self.n_symbols());
+                 self.encode({sequence, uint32_t(bytes.size()), flags},
+                             reinterpret_cast<const uint8_t*>(bytes.data()), symbols.data());
+                 return symbols;
+             })
+        .def("decode", [](packet_codec& self, const Eigen::VectorXf& llr) -> py::object {
+            if (llr.size() != self.n_llrs())
+                throw py::value_error("a packet has " + std::to_string(self.n_llrs()) + " LLRs");
+            packet_header header;
+            if (!self.decode(llr.data(), header))
+                return py::none();
+            return py::make_tuple(
+                header.sequence, header.flags,
+                py::bytes(reinterpret_cast<const char*>(self.payload()), header.length));
+        });
+}
+
+} // namespace
+
+void bind_blocks(py::module& m)
+{
+    bind_settings(m);
+    block_class<packet_encoder>(m, "packet_encoder")
+        .def(py::init(&packet_encoder::make))
+        .def("dropped_pdus", &packet_encoder::dropped_pdus);
+    block_class<frame_encoder>(m, "frame_encoder").def(py::init(&frame_encoder::make));
+    block_class<segment_shaper>(m, "segment_shaper").def(py::init(&segment_shaper::make));
+    block_class<synchroniser>(m, "synchroniser")
+        .def(py::init(&synchroniser::make))
+        .def("status", &synchroniser::status, unlocked());
+    block_class<frame_receiver>(m, "frame_receiver")
+        .def(py::init(&frame_receiver::make))
+        .def("status", &frame_receiver::status, unlocked())
+        .def("latest", &frame_receiver::latest, unlocked());
+    py::class_<packet_decoder::run>(m, "run")
+        .def_readonly("offset", &packet_decoder::run::offset)
+        .def_readonly("position", &packet_decoder::run::position)
+        .def_readonly("length", &packet_decoder::run::length);
+    block_class<packet_decoder>(m, "packet_decoder")
+        .def(py::init(&packet_decoder::make))
+        .def("status", &packet_decoder::status, unlocked())
+        .def("runs", &packet_decoder::runs, unlocked());
+    block_class<mimo_channel>(m, "mimo_channel")
+        .def(py::init(&mimo_channel::make))
+        .def("set_impairments", &mimo_channel::set_impairments, unlocked())
+        .def("set_doppler", &mimo_channel::set_doppler, unlocked())
+        .def("drop", &mimo_channel::drop, unlocked());
+    block_class<error_counter>(m, "error_counter")
+        .def(py::init([](const py::bytes& reference, bool repeat, int bits_per_item, int window) {
+            const auto bytes = view_of(reference);
+            return error_counter::make({bytes.begin(), bytes.end()}, repeat, bits_per_item, window);
+        }))
+        .def("bits", &error_counter::bits)
+        .def("errors", &error_counter::errors)
+        .def("reset", &error_counter::reset);
+}

@@ -1,0 +1,183 @@
+// Codes, alphabets, and the modulators and demodulators of the four schemes.
+#include <gnuradio/ostbc_blind/delay.h>
+#include <gnuradio/ostbc_blind/distributed.h>
+#include <gnuradio/ostbc_blind/flat.h>
+#include <gnuradio/ostbc_blind/ofdm.h>
+#include <pybind11/complex.h>
+#include <pybind11/eigen.h>
+#include <pybind11/functional.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace gr::ostbc_blind;
+
+namespace {
+
+using samples = py::array_t<cfloat, py::array::c_style | py::array::forcecast>;
+using range = std::pair<double, double>;
+
+interval interval_of(range r) { return {r.first, r.second}; }
+std::vector<cfloat> vector_of(const samples& a) { return {a.data(), a.data() + a.size()}; }
+
+template <class T>
+auto array_of(std::vector<T> frame_result::*member)
+{
+    return [member](const frame_result& r) {
+        return py::array_t<T>((r.*member).size(), (r.*member).data());
+    };
+}
+
+/// A demodulator that hands each frame to a Python function.
+class callback_demodulator : public demodulator
+{
+public:
+    using function = std::function<frame_result(samples)>;
+
+    callback_demodulator(frame_shape shape, function estimator)
+        : demodulator(std::move(shape)), d_estimator(std::move(estimator))
+    {
+    }
+
+    void demodulate(const cfloat* const* streams, const frame_context& context,
+                    frame_result& result) override
+    {
+        const py::gil_scoped_acquire gil;
+        samples frame({shape().n_streams, shape().n_samples});
+        for (int rx = 0; rx < shape().n_streams; ++rx)
+            std::copy_n(streams[rx], shape().n_samples, frame.mutable_data(rx));
+        try {
+            result = d_estimator(frame);
+        } catch (const py::error_already_set& error) {
+            throw std::runtime_error(error.what());
+        }
+        if (result.llr.size() !=
+            size_t(shape().layout.n_symbols()) * shape().layout.points().bits())
+            throw std::runtime_error("the estimator's result is for another frame size");
+        for (double& offset : result.offsets)
+            offset += context.removed_offset;
+    }
+
+private:
+    function d_estimator;
+};
+
+samples modulate(modulator& self, const samples& symbols)
+{
+    const frame_shape& shape = self.shape();
+    if (symbols.size() != shape.layout.n_symbols())
+        throw py::value_error("a frame has " + std::to_string(shape.layout.n_symbols()) +
+                              " symbols");
+    samples out({shape.n_streams, shape.n_samples});
+    std::vector<cfloat*> streams;
+    for (int tx = 0; tx < shape.n_streams; ++tx)
+        streams.push_back(out.mutable_data(tx));
+    self.modulate(symbols.data(), streams.data());
+    return out;
+}
+
+frame_result demodulate(demodulator& self, const samples& frame, bool follows)
+{
+    const frame_shape& shape = self.shape();
+    if (frame.ndim() != 2 || frame.shape(0) != shape.n_streams || frame.shape(1) != shape.n_samples)
+        throw py::value_error("a frame is " + std::to_string(shape.n_streams) + " streams of " +
+                              std::to_string(shape.n_samples) + " samples");
+    std::vector<const cfloat*> streams;
+    for (int rx = 0; rx < shape.n_streams; ++rx)
+        streams.push_back(frame.data(rx));
+    frame_result result;
+    const py::gil_scoped_release released;
+    self.demodulate(streams.data(), {follows}, result);
+    return result;
+}
+
+void bind_frames(py::module& m)
+{
+    py::class_<alphabet>(m, "alphabet")
+        .def(py::init([](const samples& points) { return alphabet(vector_of(points)); }))
+        .def_property_readonly("symmetry", &alphabet::symmetry);
+    py::class_<code>(m, "code").def(py::init<std::vector<Eigen::MatrixXcd>, bool>());
+    py::class_<frame_layout>(m, "frame_layout")
+        .def(py::init([](const alphabet& points, const samples& pilots) {
+            return frame_layout(points, vector_of(pilots));
+        }));
+    py::class_<frame_result>(m, "frame_result")
+        .def_property_readonly("decisions", array_of(&frame_result::decisions))
+        .def_property_readonly("soft", array_of(&frame_result::soft))
+        .def_property_readonly("llr", array_of(&frame_result::llr))
+        .def_property_readonly("channel", array_of(&frame_result::channel))
+        .def_property_readonly("offsets", array_of(&frame_result::offsets))
+        .def_readonly("noise_var", &frame_result::noise_var)
+        .def_readonly("snr", &frame_result::snr)
+        .def_readonly("iterations", &frame_result::iterations)
+        .def_readonly("searched", &frame_result::searched)
+        .def_readonly("trusted", &frame_result::trusted);
+    py::class_<modulator, modulator::sptr>(m, "modulator").def("modulate", &modulate);
+    py::class_<demodulator, demodulator::sptr>(m, "demodulator")
+        .def("demodulate", &demodulate, py::arg("frame"), py::arg("follows") = false)
+        .def("inform", [](demodulator& self, const samples& taps, std::vector<double> offsets) {
+            self.inform({vector_of(taps), 0, std::move(offsets)});
+        });
+    m.def("callback_demodulator",
+          [](const demodulator& like, callback_demodulator::function estimator) {
+              return demodulator::sptr(
+                  std::make_shared<callback_demodulator>(like.shape(), std::move(estimator)));
+          });
+}
+
+void bind_ostbc(py::module& m)
+{
+    m.def("symmetries", &symmetries);
+    m.def("multiplicity", &multiplicity);
+    m.def("offset_spectrum", &offset_spectrum);
+    m.def("solve_boolean_relaxation", &solve_boolean_relaxation);
+    py::class_<ostbc_format>(m, "ostbc_format")
+        .def(py::init<code, frame_layout, Eigen::MatrixXd, bool>());
+    m.def("ostbc_modulator", &make_ostbc_modulator);
+    m.def("flat_demodulator", [](const ostbc_format& format, int n_rx, std::string method,
+                                 range cfo, Eigen::VectorXd weights) {
+        return make_flat_demodulator(format, {n_rx, method, interval_of(cfo), weights});
+    });
+    m.def("carrier_demodulator", [](const ostbc_format& format, int n_rx, std::string method,
+                                    std::vector<double> carriers, std::vector<double> times,
+                                    int fft_size, range delays, range cfo, Eigen::VectorXd weights,
+                                    int group_size,
+                                    decltype(ofdm_settings::norm_solver) norm_solver,
+                                    decltype(ofdm_settings::boolean_solver) boolean_solver) {
+        return make_carrier_demodulator(format, {n_rx, method, carriers, times, fft_size,
+                                                 interval_of(delays), interval_of(cfo), weights,
+                                                 group_size, norm_solver, boolean_solver});
+    });
+    py::class_<ofdm_waveform>(m, "ofdm_waveform").def(py::init<int, int, std::vector<int>>());
+    m.def("add_ofdm", py::overload_cast<modulator::sptr, const ofdm_waveform&>(&add_ofdm));
+    m.def("add_ofdm", py::overload_cast<demodulator::sptr, const ofdm_waveform&>(&add_ofdm));
+}
+
+} // namespace
+
+void bind_schemes(py::module& m)
+{
+    m.def("kernel_name", &kernel_name);
+    m.attr("max_tx") = max_tx;
+    m.attr("max_rx") = max_rx;
+    m.attr("max_slots") = max_slots;
+    m.attr("max_frame_samples") = max_frame_samples;
+    bind_frames(m);
+    bind_ostbc(m);
+
+    py::class_<delay_format>(m, "delay_format")
+        .def(py::init<frame_layout, int, int, int, std::vector<int>>());
+    m.def("delay_modulator", &make_delay_modulator);
+    m.def("delay_demodulator", [](const delay_format& format, int n_rx, std::string method,
+                                  std::string equaliser, range cfo) {
+        return make_delay_demodulator(format, {n_rx, method, equaliser, interval_of(cfo)});
+    });
+
+    py::class_<distributed_format>(m, "distributed_format")
+        .def(py::init<code, frame_layout, Eigen::MatrixXcf>());
+    m.def("distributed_modulator", &make_distributed_modulator);
+    m.def("distributed_demodulator", [](const distributed_format& format, int n_rx,
+                                        std::string method, range cfo, int correlator_length) {
+        return make_distributed_demodulator(format,
+                                            {n_rx, method, interval_of(cfo), correlator_length});
+    });
+}

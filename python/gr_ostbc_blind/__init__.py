@@ -1,0 +1,42 @@
+"""Blind and semiblind multi-antenna links for GNU Radio.
+
+Names load on first use, so that ``ostbc-blind doctor`` runs even where GNU Radio does not.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_MODULES = ("flat", "ofdm", "delay", "distributed", "recordings", "simulation")
+_NAMES = {
+    "codes": ("Code", "code_names", "get_code"),
+    "constellations": ("Constellation", "get_constellation"),
+    "result": ("Result",),
+    "links": (
+        "Link", "FlatLink", "OfdmLink", "DelayLink", "DistributedLink",
+        "PRESETS", "get_preset", "link_from_dict", "load_link", "save_link",
+    ),
+    "blocks": (
+        "PacketEncoder", "FrameEncoder", "SegmentShaper", "Synchroniser", "FrameReceiver",
+        "EstimatorReceiver", "PacketDecoder", "ErrorCounter", "random_bytes",
+    ),
+    "channel": ("MimoChannel",),
+    "display": ("EstimateStreams",),
+    "transceiver": ("Transmitter", "Receiver"),
+    "recordings.blocks": ("RecordingSource", "RecordingSink"),
+}  # fmt: skip
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = [*_MODULES, *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,119 @@
+"""Parameter checks. Each error names the parameter and says what would work."""
+
+import difflib
+import json
+import math
+import numbers
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Complex = NDArray[np.complex128]
+Real = NDArray[np.float64]
+Range = tuple[float, float]
+
+MAX_JSON_BYTES = 1 << 26
+
+
+def shown(value: object) -> str:
+    """A value for an error message, cut short."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def choice(what: str, given: object, names: Iterable[str]) -> str:
+    """The one of `names` that `given` spells, whatever its case, hyphens and underscores."""
+
+    def plain(name: str) -> str:
+        return "".join(name.lower().replace("_", " ").replace("-", " ").split())
+
+    known = {plain(name): name for name in names}
+    wanted = plain(given[:100]) if isinstance(given, str) else ""
+    if wanted in known:
+        return known[wanted]
+    close = [known[name] for name in difflib.get_close_matches(wanted, known, n=2)]
+    hint = f" Did you mean {' or '.join(close)}?" if close else ""
+    raise ValueError(
+        f"unknown {what} {shown(given)}.{hint} Choose from: {', '.join(known.values())}"
+    )
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        real: Any = value
+        if abs(real) < 1e300 and low <= real <= high:
+            return float(real)
+    bounds = "" if (low, high) == (-math.inf, math.inf) else f" from {low:g} to {high:g}"
+    raise ValueError(f"{name} must be a finite number{bounds}, not {shown(value)}")
+
+
+def integer(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        real: Any = value
+        if low <= real <= high and real == int(real):
+            return int(real)
+    raise ValueError(f"{name} must be a whole number from {low} to {high}, not {shown(value)}")
+
+
+def flag(name: str, value: object) -> bool:
+    if isinstance(value, (bool, np.bool_)):
+        return bool(value)
+    raise ValueError(f"{name} must be true or false, not {shown(value)}")
+
+
+def items(name: str, value: Any) -> tuple[Any, ...]:
+    if isinstance(value, (list, tuple, range)) or (isinstance(value, np.ndarray) and value.ndim):
+        return tuple(value)
+    raise ValueError(f"{name} must be a list, not {shown(value)}")
+
+
+def interval(name: str, value: object, limit: float = math.inf) -> Range:
+    ends = items(name, value)
+    if len(ends) == 2:
+        low, high = (number(name, end, -limit, limit) for end in ends)
+        if low <= high:
+            return low, high
+    raise ValueError(f"{name} must be a pair (low, high), not {shown(value)}")
+
+
+def array(name: str, value: ArrayLike, dtype: type = complex, finite: bool = True) -> NDArray[Any]:
+    try:
+        result: NDArray[Any] = np.asarray(value, dtype=dtype)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must be an array of numbers, not {shown(value)}") from None
+    if finite and not np.isfinite(result).all():
+        raise ValueError(f"{name} must hold finite numbers only")
+    return result
+
+
+def parse_json(data: bytes, name: str) -> dict[str, Any]:
+    """A JSON object in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    if len(data) > MAX_JSON_BYTES:
+        raise ValueError(f"{name} is over {MAX_JSON_BYTES >> 20} MiB: is it the right file?")
+    try:
+        parsed = json.loads(data.rstrip(b"\x1a"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"{name} is not UTF-8 text (line {line}): save it as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is not valid JSON: {error}") from None
+    if not isinstance(parsed, dict):
+        raise ValueError(f"{name} must hold a JSON object, in braces")
+    return parsed
+
+
+def read_json(path: str | Path) -> dict[str, Any]:
+    with open(path, "rb") as file:
+        return parse_json(file.read(MAX_JSON_BYTES + 1), str(path))
+
+
+def complex_from_json(name: str, parts: dict[str, Any]) -> Complex:
+    real, imag = (
+        array(f"{name}'s {key!r}", parts.get(key, math.nan), float) for key in ("re", "im")
+    )
+    if real.shape != imag.shape:
+        raise ValueError(f"{name}'s 're' and 'im' must have the same shape")
+    return real + 1j * imag

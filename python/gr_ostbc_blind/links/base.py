@@ -1,0 +1,287 @@
+"""What every link has: packets, frames and segments, and the way they go on the air."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from .. import checks
+from ..checks import Complex, Range
+from ..constellations import get_constellation
+from ..native import native
+
+FORMAT_VERSION = 1
+FEC_KINDS = ("none", "convolutional")
+AnyLink = TypeVar("AnyLink", bound="Link")
+
+
+class Waveform(NamedTuple):
+    """What the sync word must know of a scheme. A symbol is one sample of its modulator."""
+
+    oversampling: int
+    rolloff: float
+    band: float
+    """The occupied share of the symbol rate."""
+    spread: float
+    """Symbols over which the echoes of a sync word may arrive."""
+    lead: float
+    """Symbols of delay at which to place the centre of those echoes."""
+    jitter: float
+    """Samples by which fading may move that centre without the clock being blamed."""
+    min_chirp: float = 0
+    """Symbols."""
+    common_offset: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link(ABC):
+    """The parameters that all four schemes share. docs/blocks.md describes each."""
+
+    scheme: ClassVar[str]
+    methods: ClassVar[tuple[str, ...]]
+
+    n_rx: int = 2
+    constellation: Any = "qpsk"
+    sample_rate: float = 1e6
+    max_offset_hz: float | None = None
+    max_clock_ppm: float = 50.0
+    amplitude: float = 0.18
+    fec: str = "none"
+    frames_per_packet: int = 0
+    frames_per_sync: int = 0
+
+    def __post_init__(self) -> None:
+        self._set(
+            n_rx=checks.integer("n_rx", self.n_rx, 1, native.max_rx),
+            constellation=get_constellation(self.constellation),
+            sample_rate=checks.number("sample_rate", self.sample_rate, 1e-3, 1e12),
+            max_clock_ppm=checks.number("max_clock_ppm", self.max_clock_ppm, 0, 1000),
+            amplitude=checks.number("amplitude", self.amplitude, 1e-6, 1),
+            fec=checks.choice("fec", self.fec, FEC_KINDS),
+            frames_per_packet=checks.integer("frames_per_packet", self.frames_per_packet, 0, 4096),
+            frames_per_sync=checks.integer("frames_per_sync", self.frames_per_sync, 0, 65536),
+        )
+        self._check_scheme()
+        if self.max_offset_hz is not None:
+            self._set(
+                max_offset_hz=checks.number(
+                    "max_offset_hz", self.max_offset_hz, 0, self.symbol_rate / 2
+                )
+            )
+        if self.frame_symbols > native.max_frame_samples:
+            raise ValueError(
+                f"a frame would have {self.frame_symbols} samples, above the limit of {native.max_frame_samples}: use fewer blocks"
+            )
+        if self.data_symbols == 0:
+            raise ValueError("the pilots leave no room for data: use fewer pilots or more blocks")
+        if self.frames_per_sync % self.packet_frames:
+            raise ValueError(
+                f"frames_per_sync must be a multiple of the {self.packet_frames} frames in a packet"
+            )
+
+    def _set(self, **values: object) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    @abstractmethod
+    def _check_scheme(self) -> None:
+        """Checks the scheme's own fields, and puts them in their plain form."""
+
+    if TYPE_CHECKING:  # a field in some schemes, and the code's in others
+
+        @property
+        def n_tx(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def frame_symbols(self) -> int:
+        """A frame's length on each antenna, at the symbol rate."""
+
+    @property
+    @abstractmethod
+    def pilot_symbols(self) -> Complex:
+        """Shaped like an array function's `symbols`, with NaN for data."""
+
+    @property
+    @abstractmethod
+    def waveform(self) -> Waveform: ...
+
+    @property
+    @abstractmethod
+    def peak_rate(self) -> float:
+        """Data symbols for each symbol period, were there no pilots, padding or prefixes."""
+
+    @property
+    @abstractmethod
+    def mean_power(self) -> float:
+        """Of one antenna's frames, for symbols of unit energy."""
+
+    @abstractmethod
+    def modulator(self) -> Any: ...
+
+    @abstractmethod
+    def demodulator(self, method: str, synchronised: bool, **options: Any) -> Any:
+        """`synchronised` says that a synchroniser has removed most of the offset."""
+
+    @abstractmethod
+    def unresolved(self, method: str, synchronised: bool) -> str:
+        """What `method` could not decide on this link, in words; empty if nothing."""
+
+    @property
+    def symbol_rate(self) -> float:
+        """The sample rate of the frame-aligned blocks."""
+        return self.sample_rate / self.waveform.oversampling
+
+    @property
+    def offset_limit_hz(self) -> float:
+        if self.max_offset_hz is not None:
+            return self.max_offset_hz
+        return min(0.05 * self.sample_rate, 0.2 * self.waveform.band * self.symbol_rate)
+
+    def _cfo_range(self, synchronised: bool) -> Range:
+        """In radians per symbol."""
+        limit = 0.03 if synchronised else 2 * math.pi * self.offset_limit_hz / self.symbol_rate
+        return -limit, limit
+
+    @cached_property
+    def data_symbols(self) -> int:
+        """In a frame."""
+        return int(np.isnan(self.pilot_symbols).sum())
+
+    def _capacity(self, n_frames: int) -> int:
+        bits = n_frames * self.data_symbols * self.constellation.bits
+        return int(native.packet_codec.capacity_for(bits, self.fec != "none"))
+
+    @cached_property
+    def packet_frames(self) -> int:
+        """By default, the fewest frames that carry 64 bytes and divide frames_per_sync."""
+        if self.frames_per_packet:
+            return self.frames_per_packet
+        counts = [n for n in range(1, 4097) if self.frames_per_sync % n == 0]
+        return next((n for n in counts if self._capacity(n) >= 64), counts[-1])
+
+    @property
+    def packet_bytes(self) -> int:
+        """The payload of a full packet."""
+        capacity = self._capacity(self.packet_frames)
+        if capacity < 1:
+            raise ValueError(
+                "a packet has no room after its header: raise frames_per_packet and frames_per_sync"
+            )
+        return capacity
+
+    @property
+    def _chirp_symbols(self) -> int:
+        wave = self.waveform
+        cells = max(64, 5 * (wave.spread * wave.band + 3)) if wave.common_offset else 64
+        return math.ceil(max(cells / wave.band, wave.min_chirp))
+
+    @property
+    def segment_frames(self) -> int:
+        """By default, so many that the sync word takes about 4 % of the time."""
+        packets = round(
+            24 * 2 * self.n_tx * self._chirp_symbols / (self.frame_symbols * self.packet_frames)
+        )
+        return self.frames_per_sync or max(packets, 1) * self.packet_frames
+
+    @property
+    def _window_samples(self) -> int:
+        wave = self.waveform
+        return math.ceil((wave.spread + 3 / wave.band) * wave.oversampling)
+
+    @property
+    def reference_power(self) -> float:
+        """The noise variance, in samples on the air, that gives 0 dB through a link of unit gain."""
+        return self.amplitude**2 * self.waveform.oversampling / self.mean_power
+
+    def air_format(self) -> Any:
+        wave, n_symbols = self.waveform, self.segment_frames * self.frame_symbols
+        if wave.band > 0.94 and wave.oversampling == 1:
+            raise ValueError(
+                "a link on the air needs guard carriers: leave at least 6 % of the band empty"
+            )
+        if n_symbols > native.max_frame_samples:
+            raise ValueError(
+                f"a segment would have {n_symbols} symbols, above the limit of {native.max_frame_samples}: lower frames_per_sync"
+            )
+        pulse_reach = 24 if wave.oversampling == 1 else max(math.ceil(1.7 / wave.rolloff), 4)
+        drift = self.max_clock_ppm * 1e-6 * n_symbols * wave.oversampling
+        return native.air_format(
+            n_tx=self.n_tx,
+            data_symbols=n_symbols,
+            guard_symbols=pulse_reach + math.ceil(max(wave.spread, wave.lead)) + 2,
+            samples_per_symbol=wave.oversampling,
+            rolloff=wave.rolloff,
+            band=wave.band / wave.oversampling,
+            chirp_samples=self._chirp_symbols * wave.oversampling,
+            tail_samples=min(128 + 4 * self._window_samples + math.ceil(6 * drift), 1 << 16),
+            gain=math.sqrt(self.reference_power),
+            chirp_amplitude=min(self.amplitude * math.sqrt(self.n_tx), max(0.7, self.amplitude)),
+        )
+
+    def sync_settings(self, false_alarm: float) -> Any:
+        wave = self.waveform
+        most = (0.25 if wave.common_offset else 0.2) * wave.band * self.symbol_rate
+        checks.number("max_offset_hz, on the air,", self.offset_limit_hz, 0, most)
+        return native.sync_settings(
+            n_rx=self.n_rx,
+            window_samples=self._window_samples,
+            lead_symbols=wave.lead,
+            max_offset=2 * math.pi * self.offset_limit_hz / self.sample_rate,
+            max_clock=self.max_clock_ppm * 1e-6,
+            false_alarm=checks.number("false_alarm", false_alarm, 1e-30, 1e-2),
+            jitter=wave.jitter,
+            common_offset=wave.common_offset,
+        )
+
+    def overhead(self) -> dict[str, float]:
+        """The shares of the air time that carry no payload; "total" is their sum."""
+        period = self.air_format().segment_samples / self.waveform.oversampling
+        framed = self.segment_frames * self.frame_symbols / period
+        data = self.segment_frames * self.data_symbols / (self.peak_rate * period)
+        useful = (
+            data
+            * 8
+            * self.packet_bytes
+            / (self.packet_frames * self.data_symbols * self.constellation.bits)
+        )
+        return {
+            "sync": 1 - framed,
+            "frame": framed - data,
+            "packet": data - useful,
+            "total": 1 - useful,
+        }
+
+    @property
+    def bit_rate(self) -> float:
+        """Payload bits per second, on the air."""
+        return (
+            (1 - self.overhead()["total"])
+            * self.peak_rate
+            * self.constellation.bits
+            * self.symbol_rate
+        )
+
+    def replace(self: AnyLink, **changes: Any) -> AnyLink:
+        names = [field.name for field in dataclasses.fields(self)]
+        spelt = {
+            checks.choice(f"{self.scheme} link parameter", k, names): v for k, v in changes.items()
+        }
+        return dataclasses.replace(self, **spelt)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values, from which link_from_dict() makes an equal link."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return [plain(item) for item in value]
+            return value.to_json() if hasattr(value, "to_json") else value
+
+        fields = {
+            field.name: plain(getattr(self, field.name)) for field in dataclasses.fields(self)
+        }
+        return {"format_version": FORMAT_VERSION, "scheme": self.scheme, **fields}

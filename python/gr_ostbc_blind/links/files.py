@@ -1,0 +1,64 @@
+"""Links by name, from dictionaries, and in files."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from .base import FORMAT_VERSION, Link
+from .ofdm import OfdmLink
+from .single_carrier import DelayLink, DistributedLink, FlatLink
+
+SCHEMES: dict[str, Any] = {
+    kind.scheme: kind for kind in (FlatLink, OfdmLink, DelayLink, DistributedLink)
+}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "flat-2x2": {"scheme": "flat"},
+    "flat-4x2": {"scheme": "flat", "code": "rate34_4tx"},
+    "ofdm-2x2": {"scheme": "ofdm"},
+    "ofdm-2x1": {"scheme": "ofdm", "n_rx": 1, "pilots": 16},
+    "ofdm-4x2": {"scheme": "ofdm", "code": "rate34_4tx"},
+    "delay-2x2": {"scheme": "delay"},
+    "distributed-2x2": {"scheme": "distributed"},
+}
+
+
+def get_preset(name: str, **changes: Any) -> Link:
+    """A ready-made link, with any parameters changed."""
+    return link_from_dict({**changes, "preset": name})
+
+
+def link_from_dict(description: Any) -> Link:
+    """The inverse of Link.to_dict(). It may also name a "preset"; what is missing is defaulted."""
+    if not isinstance(description, dict):
+        raise ValueError(f"a link must be a JSON object, not {checks.shown(description)}")
+    fields = {str(key).strip().lower(): value for key, value in description.items()}
+    version = fields.pop("format_version", FORMAT_VERSION)
+    if checks.integer("format_version", version, 1, 1 << 30) > FORMAT_VERSION:
+        raise ValueError(
+            f"this link has format_version {version}, but this release reads up to {FORMAT_VERSION}: upgrade gr-ostbc-blind"
+        )
+    if "preset" in fields:
+        fields = PRESETS[checks.choice("preset", fields.pop("preset"), PRESETS)] | fields
+    if "scheme" not in fields:
+        raise ValueError(f"a link needs a 'scheme' ({', '.join(SCHEMES)}) or a 'preset'")
+    kind = SCHEMES[checks.choice("scheme", fields.pop("scheme"), SCHEMES)]
+    names = [field.name for field in dataclasses.fields(kind)]
+    link: Link = kind(
+        **{checks.choice(f"{kind.scheme} link parameter", k, names): v for k, v in fields.items()}
+    )
+    return link
+
+
+def load_link(path: str | Path) -> Link:
+    description = checks.read_json(path)
+    try:
+        return link_from_dict(description)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def save_link(link: Link, path: str | Path) -> None:
+    Path(path).write_text(json.dumps(link.to_dict(), indent=2) + "\n", encoding="utf-8")

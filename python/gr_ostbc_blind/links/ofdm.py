@@ -1,0 +1,216 @@
+"""The OSTBC-OFDM link."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import checks, ofdm
+from ..checks import Complex, Range
+from ..codes import get_code
+from ..native import native
+from ..ostbc import BlockFrame
+from .base import Link, Waveform
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfdmLink(Link):
+    """A space-time code on every carrier.
+
+    `carriers` is a list of signed positions, or how many to use around an empty DC carrier; by
+    default 13/16 of them. `pilots` is a list of (block, carrier) places, or how many to spread over
+    the band. `powers` apply on `power_carriers`, by default all. `delay_range` is in samples, by
+    default the whole cyclic prefix.
+    """
+
+    scheme = "ofdm"
+    methods = ofdm.METHODS
+
+    code: Any = "alamouti"
+    fft_size: int = 64
+    cyclic_prefix: int = 16
+    carriers: Any = None
+    blocks_per_frame: int = 8
+    pilots: Any = 4
+    delay_range: Any = None
+    powers: Any = None
+    power_carriers: Any = None
+    differential: bool = False
+
+    def _check_scheme(self) -> None:
+        code, size = get_code(self.code), checks.integer("fft_size", self.fft_size, 16, 4096)
+        prefix = checks.integer("cyclic_prefix", self.cyclic_prefix, 0, size - 1)
+        most_blocks = native.max_frame_samples // (code.n_slots * (size + prefix))
+        self._set(
+            code=code,
+            fft_size=size,
+            cyclic_prefix=prefix,
+            blocks_per_frame=checks.integer(
+                "blocks_per_frame", self.blocks_per_frame, 1, most_blocks
+            ),
+            powers=code.plain_powers(self.powers),
+            differential=checks.flag("differential", self.differential),
+        )
+        if isinstance(self.carriers, numbers.Real):
+            self._set(carriers=checks.integer("carriers", self.carriers, 2, size))
+        elif self.carriers is not None:
+            self._set(carriers=self._positions("carriers", self.carriers))
+        if len(set(self.positions)) < max(len(self.positions), 2):
+            raise ValueError("carriers needs two positions or more, all different")
+        if self.power_carriers is not None:
+            self._set(power_carriers=self._positions("power_carriers", self.power_carriers))
+        if self.delay_range is not None:
+            self._set(delay_range=checks.interval("delay_range", self.delay_range, size))
+        if self.window[1] - self.window[0] >= size:
+            raise ValueError("delay_range must be shorter than fft_size")
+        self._check_pilots()
+        self.frame  # noqa: B018 (it checks that code, constellation, pilots and powers go together)
+
+    def _positions(self, name: str, values: Any) -> tuple[int, ...]:
+        low, high = -(self.fft_size // 2), (self.fft_size - 1) // 2
+        return tuple(
+            checks.integer(f"each of {name}", k, low, high) for k in checks.items(name, values)
+        )
+
+    def _check_pilots(self) -> None:
+        if isinstance(self.pilots, numbers.Real):
+            self._set(
+                pilots=checks.integer(
+                    "pilots", self.pilots, 0, self.blocks_per_frame * len(self.positions) - 1
+                )
+            )
+            return
+        places = [
+            checks.items("each of pilots", place) for place in checks.items("pilots", self.pilots)
+        ]
+        if any(len(place) != 2 for place in places):
+            raise ValueError("pilots must be a count, or a list of (block, carrier) pairs")
+        blocks = [
+            checks.integer("a pilot's block", block, 0, self.blocks_per_frame - 1)
+            for block, _ in places
+        ]
+        self._set(
+            pilots=tuple(
+                zip(
+                    blocks,
+                    self._positions("the pilots' carriers", [k for _, k in places]),
+                    strict=True,
+                )
+            )
+        )
+
+    @cached_property
+    def positions(self) -> tuple[int, ...]:
+        """The signed position of each carrier, in the order that symbols fill them."""
+        if isinstance(self.carriers, tuple):
+            return self.carriers
+        count = self.carriers or 2 * (13 * self.fft_size // 32)
+        if count == self.fft_size:
+            return tuple(range(-(count // 2), (count + 1) // 2))
+        below = (count + 1) // 2
+        return (*range(-below, 0), *range(1, count - below + 1))
+
+    @cached_property
+    def _indices(self) -> dict[int, int]:
+        return {position: index for index, position in enumerate(self.positions)}
+
+    def _index_of(self, name: str, position: int) -> int:
+        if position not in self._indices:
+            raise ValueError(
+                f"{name} names carrier {position}, which is not among the carriers in use"
+            )
+        return self._indices[position]
+
+    @property
+    def window(self) -> Range:
+        """The delays that the receiver allows for."""
+        return self.delay_range or (0.0, float(self.cyclic_prefix))
+
+    @property
+    def n_tx(self) -> int:
+        return int(self.code.n_tx)
+
+    @property
+    def frame_symbols(self) -> int:
+        return int(self.blocks_per_frame * self.code.n_slots * (self.fft_size + self.cyclic_prefix))
+
+    @property
+    def peak_rate(self) -> float:
+        return float(self.code.rate * len(self.positions) / self.fft_size)
+
+    @property
+    def mean_power(self) -> float:
+        return self.peak_rate
+
+    @property
+    def waveform(self) -> Waveform:
+        low, high = self.window
+        band = min((2 * max(map(abs, self.positions)) + 1) / self.fft_size, 1)
+        lead = max(low + 0.45 * (high - low), 0)
+        return Waveform(
+            1,
+            0.35,
+            band,
+            spread=0.8 * (high - low),
+            lead=lead,
+            jitter=0.3,
+            min_chirp=self.fft_size / 2,
+        )
+
+    @cached_property
+    def pilot_symbols(self) -> Complex:
+        n_carriers = len(self.positions)
+        known = np.zeros((self.blocks_per_frame, n_carriers), bool)
+        if self.differential:
+            known[0] = True
+        elif isinstance(self.pilots, int):
+            i = np.arange(self.pilots)
+            rising = np.argsort(self.positions)
+            known[
+                i % self.blocks_per_frame,
+                rising[(2 * i + 1) * n_carriers // max(2 * self.pilots, 1)],
+            ] = True
+        else:
+            for block, position in self.pilots:
+                known[block, self._index_of("pilots", position)] = True
+        pilots = np.full((*known.shape, self.code.n_symbols), np.nan, complex)
+        pilots[known] = self.constellation.pilots((int(known.sum()), self.code.n_symbols), seed=0)
+        return pilots
+
+    @cached_property
+    def frame(self) -> BlockFrame:
+        table = self.code.power_table(None, len(self.positions))
+        chosen = self.positions if self.power_carriers is None else self.power_carriers
+        table[[self._index_of("power_carriers", k) for k in chosen]] = self.code.power_table(
+            self.powers
+        )
+        return BlockFrame(
+            self.code, self.constellation, self.pilot_symbols, table, self.differential
+        )
+
+    def with_fft(self, on_carriers: Any) -> Any:
+        """Adds the FFT and the cyclic prefix to a modulator or demodulator of carriers."""
+        return native.add_ofdm(
+            on_carriers,
+            native.ofdm_waveform(self.fft_size, self.cyclic_prefix, list(self.positions)),
+        )
+
+    def modulator(self) -> Any:
+        return self.with_fft(native.ostbc_modulator(self.frame.native()))
+
+    def carrier_demodulator(self, method: str, **options: Any) -> Any:
+        # Beyond 4 % of the spacing the carriers interfere: that is the synchroniser's job.
+        limit = 2 * math.pi * 0.04 * (1 + self.cyclic_prefix / self.fft_size)
+        return ofdm.demodulator(
+            self.frame, self.n_rx, method, carriers=self.positions, fft_size=self.fft_size,
+            delay_range=self.window, cfo_range=(-limit, limit), **options,
+        )  # fmt: skip
+
+    def demodulator(self, method: str, synchronised: bool, **options: Any) -> Any:
+        return self.with_fft(self.carrier_demodulator(method, **options))
+
+    def unresolved(self, method: str, synchronised: bool) -> str:
+        return ofdm.unresolved(self.frame, self.n_rx, method)
