@@ -20,7 +20,7 @@ public:
 private:
     void process(const void* const* frame, int) override
     {
-        const int length = d_format.segment_samples() + closing_samples();
+        const int length = d_format.segment_samples() + d_format.closing_samples();
         for (int tx = 0; tx < d_format.n_tx; ++tx) {
             if (const uint64_t start = output_offset(tx); d_burst) {
                 add_item_tag(tx, start, pmt::intern("tx_sob"), pmt::PMT_T);
@@ -35,12 +35,10 @@ private:
             close();
     }
 
-    int closing_samples() const { return d_format.word_samples() + d_format.tail_samples; }
-
     void close()
     {
         for (int tx = 0; d_open && tx < d_format.n_tx; ++tx)
-            d_writer.write_closing(tx, append<cfloat>(tx, closing_samples()));
+            d_writer.write_closing(tx, append<cfloat>(tx, d_format.closing_samples()));
         d_open = false;
     }
 

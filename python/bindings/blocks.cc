@@ -25,7 +25,8 @@ void bind_settings(py::module& m)
              py::arg("samples_per_symbol"), py::arg("rolloff"), py::arg("band"),
              py::arg("chirp_samples"), py::arg("tail_samples"), py::arg("gain"),
              py::arg("chirp_amplitude"))
-        .def_property_readonly("segment_samples", &air_format::segment_samples);
+        .def_property_readonly("segment_samples", &air_format::segment_samples)
+        .def_property_readonly("closing_samples", &air_format::closing_samples);
     py::class_<sync_settings>(m, "sync_settings")
         .def(py::init<int, int, double, double, double, double, double, bool>(), py::arg("n_rx"),
              py::arg("window_samples"), py::arg("lead_symbols"), py::arg("max_offset"),

@@ -47,6 +47,19 @@ def symmetries(
     return found
 
 
+def criterion_period(code: Code) -> float:
+    """The spacing of the blind offset criterion's equal peaks, with two receive antennas.
+
+    The criterion ignores the alphabet, so it may have more peaks than there are symmetries.
+    """
+    random = np.random.RandomState(0)
+    channel = random.randn(code.n_tx, 4).view(complex)
+    blocks = np.tensordot(random.randn(64, code.n_dims), code.basis, axes=1) @ channel
+    offsets = np.arange(2 * code.n_slots + 1) * np.pi / code.n_slots
+    values = native.offset_spectrum(code.native(), blocks.reshape(-1, 2), offsets)
+    return float(offsets[values > (1 - 1e-5) * values[0]][1])
+
+
 def pilot_distances(
     code: Code, points: Constellation, pilots: Complex, candidates: list[Symmetry]
 ) -> Real:

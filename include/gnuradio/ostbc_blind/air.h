@@ -22,6 +22,7 @@ struct air_format {
     float chirp_amplitude = 1;
 
     int word_samples() const { return 2 * n_tx * chirp_samples; }
+    int closing_samples() const { return word_samples() + tail_samples; }
     int segment_samples() const
     {
         return word_samples() + (data_symbols + 2 * guard_symbols) * samples_per_symbol;

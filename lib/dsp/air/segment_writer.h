@@ -12,7 +12,7 @@ public:
 
     /// segment_samples() of them, from data_symbols.
     void write_segment(int tx, const cfloat* symbols, cfloat* out);
-    /// word_samples() + tail_samples of them.
+    /// closing_samples() of them.
     void write_closing(int tx, cfloat* out) const;
 
 private:

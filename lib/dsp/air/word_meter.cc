@@ -22,7 +22,8 @@ word_meter::word_meter(const air_format& format, const sync_settings& settings)
       d_n_lags(2 * d_reach), d_thresholds(format, settings, false_alarm / d_n_lags),
       d_filters(format.chirp_samples + 1, 4),
       d_correlations(2 * d_n_lags, 2 * format.n_tx * settings.n_rx),
-      d_mixed(format.word_samples() + d_n_lags), d_lags(d_n_lags), d_sources(d_filters.rows())
+      d_mixed(format.word_samples() + d_n_lags), d_lags(d_n_lags), d_sources(d_filters.rows()),
+      d_energies(d_correlations.cols())
 {
     for (int half_step = 0; half_step < 2; ++half_step) {
         const VectorXcf chirp =
@@ -36,17 +37,13 @@ word_meter::word_meter(const air_format& format, const sync_settings& settings)
 VectorXd word_meter::correlate(const cfloat* const* streams, const cfloat* dc, long first,
                                double offset, bool closing)
 {
-    const int n_rx = d_settings.n_rx, n_tx = d_format.n_tx, half = d_format.word_samples() / 2;
+    const int n_rx = d_settings.n_rx, n_tx = d_format.n_tx;
     VectorXd energies = VectorXd::Zero(n_rx);
-    d_half_energies[0] = d_half_energies[1] = 0;
     for (int rx = 0; rx < n_rx; ++rx) {
         kernels().mix(streams[rx] + first, dc[rx], 0, -offset, d_mixed.data(), d_mixed.size());
-        for (int part = 0; part < 2; ++part) {
-            const double energy = kernels().energy(&d_mixed[d_reach + part * half], half);
-            d_half_energies[part] += energy;
-            energies[rx] += energy;
-        }
         for (int slot = 0; slot < 2 * n_tx; ++slot) {
+            energies[rx] += d_energies[slot * n_rx + rx] = kernels().energy(
+                &d_mixed[d_reach + slot * d_format.chirp_samples], d_format.chirp_samples);
             for (size_t tap = 0; tap < d_sources.size(); ++tap)
                 d_sources[tap] = &d_mixed[slot * d_format.chirp_samples + tap];
             const bool down = (slot >= n_tx) != closing;
@@ -60,12 +57,12 @@ VectorXd word_meter::correlate(const cfloat* const* streams, const cfloat* dc, l
     return energies;
 }
 
-/// The centre of a half word's delay profile, above its noise and its sidelobes.
-word_meter::peak word_meter::find_peak(int half, double energy) const
+/// The centre of the delay profile of some links, above its noise and its sidelobes.
+/// `energy` is that of the samples from which it came.
+word_meter::peak word_meter::find_peak(int first_link, int n_links, double energy) const
 {
-    const int n_links = d_correlations.cols() / 2, window = 2 * d_settings.window_samples;
-    const VectorXf profile =
-        d_correlations.middleCols(half * n_links, n_links).rowwise().squaredNorm();
+    const int window = 2 * d_settings.window_samples;
+    const VectorXf profile = d_correlations.middleCols(first_link, n_links).rowwise().squaredNorm();
     float gathered = 0;
     int start = 0;
     for (int at = 0; at + window <= profile.size(); ++at)
@@ -111,13 +108,36 @@ double word_meter::fine_offset(const VectorXf& weights, double coarse) const
     return golden_peak(agreement, {near - step, near + step}, 16);
 }
 
+/// Where links have their own offsets, only the midpoint of a link's own two peaks stays put.
+std::pair<double, double> word_meter::centre_link_by_link() const
+{
+    const int n_rx = d_settings.n_rx, n_tx = d_format.n_tx;
+    double total = 1e-300, centre = 0, spread = 0;
+    for (int link = 0; link < n_tx * n_rx; ++link) {
+        const int mirror = (2 * n_tx - 1 - link / n_rx) * n_rx + link % n_rx;
+        const peak early = find_peak(link, 1, d_energies[link]),
+                   late = find_peak(mirror, 1, d_energies[mirror]);
+        const double both = early.spread + late.spread;
+        const double weight =
+            std::pow(d_correlations.col(link).cwiseAbs2().maxCoeff() / (both + 1), 2);
+        if (!(weight > 0))
+            continue;
+        total += weight;
+        centre += weight * (early.centre + late.centre) / 2;
+        spread += weight * both / 2;
+    }
+    return {centre / total, spread / total};
+}
+
 std::optional<word_reading> word_meter::measure(const cfloat* const* streams, const cfloat* dc,
                                                 word_estimate expected, bool closing, bool locked)
 {
     const long first = std::lround(expected.time) - d_reach;
     const double threshold =
         d_thresholds.for_antennas(correlate(streams, dc, first, expected.offset, closing));
-    const peak early = find_peak(0, d_half_energies[0]), late = find_peak(1, d_half_energies[1]);
+    const int n_links = d_correlations.cols() / 2;
+    const peak early = find_peak(0, n_links, d_energies.head(n_links).sum());
+    const peak late = find_peak(n_links, n_links, d_energies.tail(n_links).sum());
     if (!(early.share > threshold && late.share > threshold))
         return {};
 
@@ -131,9 +151,12 @@ std::optional<word_reading> word_meter::measure(const cfloat* const* streams, co
 
     const double share = std::min((early.share + late.share) / 2, 0.99);
     const double snr = d_correlations.cols() * length * d_format.band * share / (1 - share);
-    const double spread = (early.spread + late.spread) / 8;
-    return word_reading{{first + (early.centre + late.centre) / 4, expected.offset + step},
-                        8 * spread / snr + d_settings.jitter * d_settings.jitter,
+    const auto [centre, spread] =
+        d_settings.common_offset
+            ? std::pair((early.centre + late.centre) / 2, (early.spread + late.spread) / 2)
+            : centre_link_by_link();
+    return word_reading{{first + centre / 2, expected.offset + step},
+                        2 * spread / snr + d_settings.jitter * d_settings.jitter,
                         share};
 }
 

@@ -32,7 +32,8 @@ private:
 
     VectorXd correlate(const cfloat* const* streams, const cfloat* dc, long first, double offset,
                        bool closing);
-    peak find_peak(int half, double energy) const;
+    peak find_peak(int first_link, int n_links, double energy) const;
+    std::pair<double, double> centre_link_by_link() const;
     double fine_offset(const VectorXf& weights, double coarse) const;
 
     const air_format d_format;
@@ -43,7 +44,7 @@ private:
     MatrixXcf d_correlations; ///< [lag in half samples][slot * n_rx + rx]
     VectorXcf d_mixed, d_lags;
     std::vector<const cfloat*> d_sources;
-    double d_half_energies[2] = {};
+    VectorXd d_energies; ///< of the samples behind each column of d_correlations
 };
 
 } // namespace gr::ostbc_blind

@@ -11,11 +11,10 @@ namespace gr::ostbc_blind {
 class search_policy
 {
 public:
-    /// `consistent`: the pilots agree. `trusted`: the decisions are firm as well.
-    bool needs_search(bool consistent, bool trusted, float noise_var)
+    bool needs_search(bool pilots_agree, bool trusted, float noise_var)
     {
         ++d_age;
-        if (!consistent || d_age >= d_interval)
+        if (!pilots_agree || d_age >= d_interval)
             return true;
         return !trusted && (noise_var > 1.25f * d_noise_var || d_interval == shortest ||
                             d_age >= longest_untrusted);

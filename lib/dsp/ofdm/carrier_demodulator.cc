@@ -44,8 +44,8 @@ private:
     candidate search(float power) override
     {
         if (d_search) {
-            auto [estimate, basis] = d_search->run(power);
-            d_refinement.set_basis(basis);
+            auto [estimate, prior] = d_search->run(power);
+            d_refinement.set_basis(prior.basis);
             return estimate;
         }
         if (d_pilots)

@@ -1,5 +1,6 @@
 #include "ofdm_search.h"
 
+#include "filter_phase.h"
 #include "survivor_search.h"
 
 #include <optional>
@@ -13,16 +14,14 @@ constexpr size_t n_survivors = 24;
 /// A rival solution within this many nats of the best leaves the frame in doubt.
 constexpr float doubt = 3;
 
-/// The parts of the delay window to try in turn. Nothing stands for the profile learnt so far.
-const std::optional<interval> schedule[] = {
-    interval{0, 1},     std::nullopt,   interval{0.25, 0.75}, interval{0, 0.5},
-    interval{0.5, 1},   std::nullopt,   interval{0.1, 0.4},   interval{0.35, 0.65},
-    interval{0.6, 0.9}, interval{0, 1}, std::nullopt};
+/// The nats charged for fitting a delay profile to a frame, and for fitting a bend.
+constexpr float profile_cost = 4;
+constexpr float bend_cost = 8;
 
 } // namespace
 
 ofdm_search::ofdm_search(block_grid& grid, const ofdm_settings& settings)
-    : d_grid(grid), d_cfo_range(settings.cfo_range), d_prior(settings),
+    : d_grid(grid), d_settings(settings), d_prior(settings),
       d_rotations(symmetries(grid.block_code(), grid.layout().points())),
       d_by_frequency(by_frequency(settings))
 {
@@ -42,13 +41,82 @@ ofdm_search::ofdm_search(block_grid& grid, const ofdm_settings& settings)
     if (d_starts.empty())
         for (const int eighth : {1, 3, 5, 7})
             d_starts.push_back(eighth * grid.n_positions() / 8);
+
+    // With few blocks on a carrier, the papers' model of whole taps is often needed, and true.
+    // With many, each carrier's own estimate is good enough to show the filters' bend.
+    d_schedule = {{attempt::window}};
+    const bool still = settings.times.empty();
+    if (still && grid.n_groups() <= 2 && settings.delay_range.width() <= 64)
+        d_schedule.push_back({attempt::whole_taps});
+    if (still && grid.n_groups() > 2 && grid.n_positions() >= 16)
+        d_schedule.push_back({attempt::bent});
+    d_schedule.push_back({attempt::learnt});
+    d_fewest_attempts = d_schedule.size();
+    for (const interval part : {interval{0.25, 0.75}, {0, 0.5}, {0.5, 1}})
+        d_schedule.push_back({attempt::window, part});
+    d_schedule.push_back(attempt(d_schedule[1]));
+    for (const interval part : {interval{0.1, 0.4}, {0.35, 0.65}, {0.6, 0.9}, {0, 1}})
+        d_schedule.push_back({attempt::window, part});
+    d_schedule.push_back({attempt::learnt});
+}
+
+ofdm_search::model ofdm_search::model_for(const attempt& a, const solution* best)
+{
+    switch (a.kind) {
+    case attempt::learnt:
+        return learn(best->estimate.state, best->prior.bend, false);
+    case attempt::bent:
+        return learn(best->estimate.state, {}, true);
+    case attempt::whole_taps: {
+        const MatrixXcd taps = tap_basis(d_settings);
+        return {{VectorXd::Constant(taps.cols(), double(taps.rows()) / taps.cols()), taps}, {}};
+    }
+    default:
+        return {a.part.width() == 1 ? d_prior.widest()
+                                    : d_prior.basis_for(d_prior.profile_over(a.part)),
+                {}};
+    }
+}
+
+/// The delay profile of the channel that the decisions under `state` give, position by position.
+ofdm_search::model ofdm_search::learn(const channel_state& state, VectorXcd bend, bool fit_bend)
+{
+    const pass_sums& sums = d_grid.pass(state, d_grid.whole());
+    MatrixXcd estimate = d_grid.to_matrix(sums.correlation);
+    double energy = 0;
+    for (int position = 0; position < d_grid.n_positions(); ++position) {
+        const double sent = sums.moments[position / n_lanes].zeroth[position % n_lanes] + 1e-6;
+        estimate.row(position) /= sent;
+        energy += sent / d_grid.n_positions();
+    }
+    if (fit_bend)
+        bend = filter_phase(d_settings, estimate);
+    if (bend.size())
+        estimate = bend.conjugate().asDiagonal() * estimate;
+    if (fit_bend) { // a slip at an edge would teach the profile to expect it
+        const auto extend = [&](int edge, int next, int third) {
+            const auto& k = d_settings.carriers;
+            const double ratio =
+                k[next] == k[third] ? 0 : (k[edge] - k[next]) / (k[next] - k[third]);
+            const double step = std::arg(estimate.row(third).dot(estimate.row(next)));
+            estimate.row(edge) = estimate.row(next) * phasor(step * ratio);
+        };
+        const auto low = d_by_frequency.begin();
+        const auto high = d_by_frequency.rbegin();
+        extend(low[0], low[1], low[2]);
+        extend(high[0], high[1], high[2]);
+    }
+    channel_basis basis = d_prior.basis_for(d_prior.learn(estimate, state.noise_var / energy));
+    if (bend.size())
+        basis.vectors = bend.asDiagonal() * basis.vectors;
+    return {std::move(basis), std::move(bend), true};
 }
 
 /// From a pilot to one edge of the band, then from the pilot to the other.
-std::vector<int> ofdm_search::route(int attempt) const
+std::vector<int> ofdm_search::route(int number) const
 {
-    const bool upwards = attempt % 2 == 0;
-    const size_t turn = attempt / 2 % d_starts.size();
+    const bool upwards = number % 2 == 0;
+    const size_t turn = number / 2 % d_starts.size();
     const int start = d_starts[upwards ? turn : d_starts.size() - 1 - turn];
     const auto pivot = d_by_frequency.begin() + start;
     const std::vector<int> above(pivot + 1, d_by_frequency.end());
@@ -66,14 +134,15 @@ double ofdm_search::probe_offsets(double link_power, double noise_var) const
     const double duration = d_grid.duration() * n_groups / d_grid.n_groups();
     const bool spread_in_time = n_groups > 1 || d_grid.slot_time() == 0;
     const double step = (d_grid.layout().points().size() > 4 ? 0.3 : 0.7) / duration;
-    const int n_steps = spread_in_time ? std::min(d_cfo_range.width() / 2 / step + 0.5, 64.0) : 0;
+    const int n_steps =
+        spread_in_time ? std::min(d_settings.cfo_range.width() / 2 / step + 0.5, 64.0) : 0;
     if (n_steps == 0)
-        return d_cfo_range.centre();
+        return d_settings.cfo_range.centre();
     std::vector<int> positions = route(0);
     positions.resize(std::min<size_t>(positions.size(), std::max(16, 160 / n_groups)));
     double best = 0, lowest = INFINITY;
     for (int i = -n_steps; i <= n_steps; ++i) {
-        const double cfo = clamp_to(d_cfo_range.centre() + i * step, d_cfo_range);
+        const double cfo = clamp_to(d_settings.cfo_range.centre() + i * step, d_settings.cfo_range);
         const double cost =
             search_survivors(d_grid, d_rotations,
                              {d_prior.widest(), positions, d_blocks, cfo, link_power, noise_var, 3})
@@ -87,10 +156,10 @@ double ofdm_search::probe_offsets(double link_power, double noise_var) const
 }
 
 /// Refines over ever more of the frame, then learns the delay profile and refines under that.
-ofdm_search::solution ofdm_search::polish(const MatrixXcd& channel, const channel_basis& basis,
-                                          double cfo, double noise_var)
+ofdm_search::solution ofdm_search::polish(const MatrixXcd& channel, const model& prior, double cfo,
+                                          double noise_var)
 {
-    refiner refinement(d_grid, d_cfo_range, basis);
+    refiner refinement(d_grid, d_settings.cfo_range, prior.basis);
     candidate c{{d_grid.to_field(channel), {}, cfo, d_grid.centre_of(d_blocks), float(noise_var)},
                 {}};
     for (span s = d_blocks;;) {
@@ -100,19 +169,14 @@ ofdm_search::solution ofdm_search::polish(const MatrixXcd& channel, const channe
             break;
         s = {std::max(s.first - size, 0), std::min(s.last + size, d_grid.n_groups())};
     }
-    const pass_sums& sums = d_grid.pass(c.state, d_grid.whole());
-    MatrixXcd estimate = d_grid.to_matrix(sums.correlation);
-    double energy = 0;
-    for (int position = 0; position < d_grid.n_positions(); ++position) {
-        const double sent = sums.moments[position / n_lanes].zeroth[position % n_lanes] + 1e-6;
-        estimate.row(position) /= sent;
-        energy += sent / d_grid.n_positions();
-    }
-    channel_basis learnt = d_prior.basis_for(d_prior.learn(estimate, c.state.noise_var / energy));
-    refinement.set_basis(learnt);
-    refinement.refine_in_place(c, d_grid.whole(), 10);
-    c.complexity = refinement.complexity(c.state);
-    return {std::move(c), std::move(learnt)};
+    const float bend = prior.bend.size() ? bend_cost : 0;
+    c.complexity = refinement.complexity(c.state) + bend + (prior.is_learnt ? profile_cost : 0);
+
+    solution learnt{c, learn(c.state, prior.bend, false)};
+    refinement.set_basis(learnt.prior.basis);
+    refinement.refine_in_place(learnt.estimate, d_grid.whole(), 10);
+    learnt.estimate.complexity = refinement.complexity(learnt.estimate.state) + bend + profile_cost;
+    return lead_of(c, learnt.estimate) > 0 ? solution{c, prior} : learnt;
 }
 
 /// True unless the two disagree on more than a stray position. Without pilots, a rotation of the
@@ -138,17 +202,13 @@ ofdm_search::solution ofdm_search::run(float power)
 
     std::optional<solution> best;
     std::vector<candidate> found;
-    for (const auto& part : schedule) {
-        const int attempt = found.size();
-        const channel_basis basis = !part ? best->basis
-                                    : part->width() == 1
-                                        ? d_prior.widest()
-                                        : d_prior.basis_for(d_prior.profile_over(*part));
+    for (const attempt& a : d_schedule) {
+        const model prior = model_for(a, best ? &*best : nullptr);
         const double link_power = (power - noise_var) / sent;
         const survivor_result rough = search_survivors(
             d_grid, d_rotations,
-            {basis, route(attempt), d_blocks, cfo, link_power, noise_var, n_survivors});
-        solution next = polish(rough.channel, basis, cfo, noise_var);
+            {prior.basis, route(found.size()), d_blocks, cfo, link_power, noise_var, n_survivors});
+        solution next = polish(rough.channel, prior, cfo, noise_var);
         found.push_back(next.estimate);
         if (!best || !(lead_of(best->estimate, next.estimate) >= 0))
             best = std::move(next);
@@ -159,8 +219,9 @@ ofdm_search::solution ofdm_search::run(float power)
 
         const auto agrees = [&](const candidate& other) { return same_solution(leader, other); };
         const int votes = std::count_if(found.begin(), found.end(), agrees);
-        const bool unanimous = votes == attempt + 1 && attempt >= 1;
-        const bool majority = votes >= 3 && attempt >= 5;
+        const int tried = found.size();
+        const bool unanimous = votes == tried && tried >= d_fewest_attempts;
+        const bool majority = votes >= 3 && tried >= d_fewest_attempts + 4;
         if (leader.quality.consistent() && (unanimous || majority))
             break;
     }

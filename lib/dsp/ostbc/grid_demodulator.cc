@@ -53,14 +53,14 @@ bool grid_demodulator::track(float power, const frame_context& context)
     state.cfo -= context.removed_offset - d_removed_offset;
     refinement().refine_in_place(d_current, d_grid.whole(), 8);
     const fit& quality = d_current.quality;
-    if (!d_policy.needs_search(quality.consistent(), quality.trusted(), state.noise_var))
+    if (!d_policy.needs_search(quality.pilots_agree, quality.trusted(), state.noise_var))
         return false;
     candidate found = search(power);
     // Both are weighed under the prior that the search has just learnt.
     d_current.complexity = refinement().complexity(state);
     const float lead = lead_of(d_current, found);
     const bool confirmed = quality.pilots_agree && lead > -0.5f * d_grid.n_positions();
-    if (!(lead > 0 && quality.consistent()))
+    if (!(lead > 0 && quality.pilots_agree))
         d_current = std::move(found);
     d_policy.searched(confirmed, d_current.state.noise_var);
     return true;

@@ -142,7 +142,7 @@ class Link(ABC):
             return self.max_offset_hz
         return min(0.05 * self.sample_rate, 0.2 * self.waveform.band * self.symbol_rate)
 
-    def _cfo_range(self, synchronised: bool) -> Range:
+    def cfo_range(self, synchronised: bool) -> Range:
         """In radians per symbol."""
         limit = 0.03 if synchronised else 2 * math.pi * self.offset_limit_hz / self.symbol_rate
         return -limit, limit
@@ -237,6 +237,12 @@ class Link(ABC):
             jitter=wave.jitter,
             common_offset=wave.common_offset,
         )
+
+    def air_samples(self, payload_bytes: int) -> int:
+        """The length of a continuous transmission of so many bytes, on each antenna."""
+        air, n_packets = self.air_format(), payload_bytes // self.packet_bytes + 1
+        n_segments = math.ceil(n_packets * self.packet_frames / self.segment_frames)
+        return int(n_segments * air.segment_samples + air.closing_samples)
 
     def overhead(self) -> dict[str, float]:
         """The shares of the air time that carry no payload; "total" is their sum."""

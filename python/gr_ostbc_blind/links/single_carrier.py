@@ -109,11 +109,11 @@ class FlatLink(_ShapedLink):
 
     def demodulator(self, method: str, synchronised: bool, **options: Any) -> Any:
         return flat.demodulator(
-            self.frame, self.n_rx, method, self._cfo_range(synchronised), **options
+            self.frame, self.n_rx, method, self.cfo_range(synchronised), **options
         )
 
     def unresolved(self, method: str, synchronised: bool) -> str:
-        return flat.unresolved(self.frame, self.n_rx, method, self._cfo_range(synchronised))
+        return flat.unresolved(self.frame, self.n_rx, method, self.cfo_range(synchronised))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,7 +195,7 @@ class DelayLink(_ShapedLink):
 
     def demodulator(self, method: str, synchronised: bool, **options: Any) -> Any:
         return delay.demodulator(
-            self._format(), self.n_rx, method, self._cfo_range(synchronised), **options
+            self._format(), self.n_rx, method, self.cfo_range(synchronised), **options
         )
 
     def unresolved(self, method: str, synchronised: bool) -> str:
@@ -273,10 +273,10 @@ class DistributedLink(_ShapedLink):
             complex,
         )
 
-    def _cfo_range(self, synchronised: bool) -> Range:
+    def cfo_range(self, synchronised: bool) -> Range:
         # The synchroniser removes the mean offset, from which a link may lie twice as far.
         limit = min(
-            super()._cfo_range(False)[1] * (2 if synchronised else 1) + 0.03 * synchronised, math.pi
+            super().cfo_range(False)[1] * (2 if synchronised else 1) + 0.03 * synchronised, math.pi
         )
         return -limit, limit
 
@@ -290,11 +290,11 @@ class DistributedLink(_ShapedLink):
 
     def demodulator(self, method: str, synchronised: bool, **options: Any) -> Any:
         return distributed.demodulator(
-            self._format(), self.n_rx, method, self._cfo_range(synchronised), **options
+            self._format(), self.n_rx, method, self.cfo_range(synchronised), **options
         )
 
     def unresolved(self, method: str, synchronised: bool) -> str:
-        low, high = self._cfo_range(synchronised)
+        low, high = self.cfo_range(synchronised)
         apart = 2 * math.pi / (1 << (self.n_tx - 1).bit_length())
         if self.training == "hadamard" and self.n_tx > 1 and high - low >= apart:
             return "which link is which, since Hadamard rows are frequency shifts of each other (use training='random')"

@@ -1,0 +1,185 @@
+"""The flowgraphs that speed.py times. Each reads its input from files, and that cost counts."""
+
+import filecmp
+import resource
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, channels, digital, gr
+
+import gr_ostbc_blind as ob
+from gr_ostbc_blind import transfer
+from gr_ostbc_blind.transceiver import connect_streams
+
+SAMPLE = gr.sizeof_gr_complex
+SNR_DB = 25
+Measurement = dict[str, Any]
+
+
+def peak_memory() -> float:
+    """In MiB."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def timed(graph: Any, n_samples: int) -> Measurement:
+    wall, cpu = time.perf_counter(), time.process_time()
+    graph.run()
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    return {"cpu_rate": n_samples / cpu, "wall_rate": n_samples / wall, "memory": peak_memory()}
+
+
+def play(graph: Any, paths: list[Path], block: Any) -> int:
+    for port, path in enumerate(paths):
+        graph.connect(blocks.file_source(SAMPLE, str(path)), (block, port))
+    return paths[0].stat().st_size // SAMPLE
+
+
+def discard(graph: Any, block: Any, n_streams: int) -> None:
+    connect_streams(graph, n_streams, block, blocks.null_sink(SAMPLE))
+
+
+def antenna_files(folder: Path, link: ob.Link) -> list[Path]:
+    return [folder / f"antenna{port}.cf32" for port in range(link.n_rx)]
+
+
+def record(folder: Path, link: ob.Link, n_samples: int, synchronise: bool = True, new_channels: bool = False) -> None:
+    """Writes a payload, and what each receive antenna gets of it."""
+    period = link.air_format().segment_samples if synchronise else link.segment_frames * link.frame_symbols
+    n_packets = max(n_samples // period, 2) * link.segment_frames // link.packet_frames
+    (folder / "payload").write_bytes(ob.random_bytes(n_packets * link.packet_bytes - 1))
+    shape, echoes = (link.n_tx, link.n_rx), link.scheme in ("ofdm", "delay")
+    offsets = np.linspace(2e4, 1e4, link.n_tx * link.n_rx).reshape(shape) if link.scheme == "distributed" else 2e4
+    channel = ob.MimoChannel(
+        *shape, snr_db=SNR_DB, offset_hz=offsets, delays=[0, 1, 2, 3] if echoes else [0], seed=3,
+        sample_rate=link.sample_rate if synchronise else link.symbol_rate,
+        reference_power=link.reference_power if synchronise else 1, clock_ppm=20 * synchronise,
+        fading="block" if new_channels else "static",
+        block_length=(period + link.air_format().closing_samples) * new_channels,
+    )  # fmt: skip
+    if new_channels:
+        channel.set_clock_ppm(0)  # which would slide the bursts against the channel's blocks
+    graph, transmitter = gr.top_block(), ob.Transmitter(link, synchronise=synchronise, burst=new_channels)
+    graph.connect(blocks.file_source(1, str(folder / "payload")), transmitter)
+    connect_streams(graph, link.n_tx, transmitter, channel)
+    sinks = [blocks.file_sink(SAMPLE, str(path)) for path in antenna_files(folder, link)]
+    for port, sink in enumerate(sinks):
+        graph.connect((channel, port), sink)
+    graph.run()
+    for sink in sinks:
+        sink.close()
+        sink.do_update()
+
+
+def receiver(folder: Path, link: ob.Link, synchronise: bool = True) -> Measurement:
+    graph, block, sink = gr.top_block(), ob.Receiver(link, synchronise=synchronise), blocks.file_sink(1, str(folder / "out"))
+    graph.connect(block, sink)
+    measured = timed(graph, play(graph, antenna_files(folder, link), block))
+    sink.close()
+    sink.do_update()
+    status = block.status()
+    intact = filecmp.cmp(folder / "payload", folder / "out", shallow=False)
+    # A segment waits for the word after it; a bare frame only for its own end.
+    air = link.air_format()
+    held = (air.segment_samples + air.closing_samples) / link.sample_rate if synchronise else link.frame_symbols / link.symbol_rate
+    return measured | {
+        "check": "intact" if intact else f"{status['good']} packets good, {status['bad']} bad",
+        "latency": held * (1 + link.sample_rate / measured["wall_rate"]),
+    }
+
+
+def rx_command(folder: Path, link: ob.Link) -> Measurement:
+    """From an interleaved file, as `tx` writes it."""
+    streams = [np.memmap(path, np.complex64, "r") for path in antenna_files(folder, link)]
+    with open(folder / "both.cf32", "wb") as file:
+        for first in range(0, len(streams[0]), 1 << 20):
+            np.stack([stream[first : first + (1 << 20)] for stream in streams], axis=1).tofile(file)
+    recording = ob.recordings.open_recording(folder / "both.cf32", n_channels=link.n_rx)
+    report = transfer.receive_file(link, recording, folder / "out")
+    return {
+        "cpu_rate": report["samples"] / report["cpu_seconds"],
+        "wall_rate": report["samples"] / report["seconds"],
+        "check": "intact" if filecmp.cmp(folder / "payload", folder / "out", shallow=False) else "DAMAGED",
+    }
+
+
+def transmitter(folder: Path, link: ob.Link) -> Measurement:
+    graph, block = gr.top_block(), ob.Transmitter(link)
+    graph.connect(blocks.file_source(1, str(folder / "payload")), block)
+    discard(graph, block, link.n_tx)
+    return timed(graph, link.air_samples((folder / "payload").stat().st_size))
+
+
+def no_signal(folder: Path, link: ob.Link, n_samples: int, tone: bool) -> Measurement:
+    """Noise or a tone. Four million samples of it repeat."""
+    random, length = np.random.default_rng(0), 1 << 22
+    graph, block = gr.top_block(), ob.Receiver(link)
+    for port, path in enumerate(antenna_files(folder, link)):
+        samples = np.exp(2j * np.pi * (77777 / length * np.arange(length) + 0.3 * port)) if tone else random.standard_normal(2 * length).view(complex)
+        samples.astype(np.complex64).tofile(path)
+        graph.connect(blocks.file_source(SAMPLE, str(path), True, 0, 0), blocks.head(SAMPLE, n_samples), (block, port))
+    graph.connect(block, blocks.null_sink(1))
+    return timed(graph, n_samples) | {"check": "{good} packets, {segments} segments".format(**block.status())}
+
+
+def endless(folder: Path, link: ob.Link, n_samples: int) -> Measurement:
+    """Transmitter, channel and receiver together, on one long transmission."""
+    graph, sender, block = gr.top_block(), ob.Transmitter(link), ob.Receiver(link)
+    channel = ob.MimoChannel(link.n_tx, link.n_rx, snr_db=SNR_DB, reference_power=link.reference_power, offset_hz=2e4, seed=3)
+    n_bytes = int(n_samples / link.sample_rate * link.bit_rate / 8)
+    graph.connect(blocks.null_source(1), blocks.head(1, n_bytes), sender)
+    connect_streams(graph, link.n_tx, sender, channel)
+    connect_streams(graph, link.n_rx, channel, block)
+    graph.connect(block, blocks.null_sink(1))
+    return timed(graph, link.air_samples(n_bytes)) | {"check": "{good} packets good, {bad} bad".format(**block.status())}
+
+
+def stock_ofdm_samples(payload: bytes, packet_bytes: int) -> Any:
+    """What digital.ofdm_tx sends, with QPSK, at unit mean power."""
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    tagger = blocks.stream_to_tagged_stream(1, 1, packet_bytes, "length")
+    sender = digital.ofdm_tx(packet_length_tag_key="length", bps_payload=2)
+    graph.connect(blocks.vector_source_b(list(payload)), tagger, sender, sink)
+    graph.run()
+    samples = np.array(sink.data(), np.complex64)
+    return samples / np.sqrt(np.mean(np.abs(samples) ** 2))
+
+
+def stock_ofdm_receiver() -> Any:
+    return digital.ofdm_rx(packet_length_tag_key="length", bps_payload=2)
+
+
+def stock_receiver(folder: Path, n_samples: int) -> Measurement:
+    """One antenna, QPSK, 96-byte packets back to back."""
+    n_packets, path = 500, folder / "stock.cf32"
+    burst = stock_ofdm_samples(ob.random_bytes(96 * n_packets), 96)
+    repeats = max(n_samples // len(burst), 1)
+    samples = np.concatenate([np.zeros(1000), np.tile(burst, repeats), np.zeros(4000)])
+    noise = np.random.default_rng(0).standard_normal(2 * len(samples)).view(complex)
+    (samples + noise * np.sqrt(10 ** (-SNR_DB / 10) / 2)).astype(np.complex64).tofile(path)
+    graph, block, sink = gr.top_block(), stock_ofdm_receiver(), blocks.vector_sink_b()
+    graph.connect(block, sink)
+    measured = timed(graph, play(graph, [path], block))
+    return measured | {"check": f"{len(sink.data()) // 96} of {n_packets * repeats} packets"}
+
+
+TAPS = np.random.default_rng(0).standard_normal((6, 2, 4)).view(complex) / 4
+PATHS = [0, 0.7, 1.3, 2.5, 3.1, 4.6]
+CHANNELS: dict[str, tuple[int, Callable[[], Any]]] = {
+    "stock channel_model, 1x1": (1, lambda: channels.channel_model(0.1, 0.01, 1.0, list(TAPS[:, 0, 0]))),
+    "MimoChannel, 2x2, 6 taps": (2, lambda: ob.MimoChannel(2, 2, taps=TAPS, snr_db=20, offset_hz=[[1e4, 2e4], [3e4, 4e4]])),
+    "stock selective_fading_model, 1x1": (1, lambda: channels.selective_fading_model(8, 1e-4, False, 4.0, 0, PATHS, [1.0] * 6, 8)),
+    "MimoChannel, 2x2, 6 Doppler paths": (2, lambda: ob.MimoChannel(
+        2, 2, delays=PATHS, fading="doppler", doppler_hz=100, snr_db=20, offset_hz=[[1e4, 2e4], [3e4, 4e4]])),
+}  # fmt: skip
+
+
+def channel(folder: Path, name: str, n_samples: int) -> Measurement:
+    n_streams, make = CHANNELS[name]
+    path = folder / "input.cf32"
+    np.random.default_rng(0).standard_normal(2 * n_samples, np.float32).tofile(path)
+    graph, block = gr.top_block(), make()
+    discard(graph, block, n_streams)
+    return timed(graph, play(graph, [path] * n_streams, block))

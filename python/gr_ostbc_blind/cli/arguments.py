@@ -1,0 +1,145 @@
+"""The command line's grammar."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import __version__, checks
+
+Parser = argparse.ArgumentParser
+
+
+def _link_options(parser: Parser) -> None:
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument(
+        "--preset",
+        metavar="NAME",
+        help="flat-2x2, flat-4x2, ofdm-2x2, ofdm-2x1, ofdm-4x2, delay-2x2 or distributed-2x2",
+    )
+    source.add_argument(
+        "--link", metavar="FILE", type=Path, help="a link in JSON, as `link` prints it"
+    )
+    parser.add_argument(
+        "--set",
+        metavar="KEY=VALUE",
+        action="append",
+        default=[],
+        help="change a link parameter, as in fec=convolutional",
+    )
+
+
+def _worker_options(parser: Parser) -> None:
+    parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler")
+
+
+def _sweep_options(sweep: Parser) -> None:
+    sweep.add_argument(
+        "description", nargs="?", type=Path, help="a sweep in JSON, which the options amend"
+    )
+    _link_options(sweep)
+    sweep.add_argument(
+        "--channel",
+        metavar="KEY=VALUE",
+        action="append",
+        default=[],
+        help="as in n_paths=6 or snr_db=5",
+    )
+    sweep.add_argument("--methods", metavar="A,B", help="default: auto,informed")
+    sweep.add_argument(
+        "--over", metavar="NAME", help="a link or channel parameter (default: snr_db)"
+    )
+    sweep.add_argument("--values", "--snr", metavar="LIST", help="as in 0,5,10 or --values=-4:8:2")
+    sweep.add_argument("--frames", type=int, help="the most frames at each point (default: 1000)")
+    sweep.add_argument(
+        "--errors", type=int, help="stop a point once every method has this many bit errors"
+    )
+    sweep.add_argument("--seed", type=int)
+    sweep.add_argument(
+        "-o", "--output", type=Path, help="a .csv or .json file; a later run resumes it"
+    )
+    sweep.add_argument("--plot", type=Path, metavar="IMAGE")
+    sweep.add_argument(
+        "--metrics", metavar="A,B", default="ber,nmse", help="to show and plot (default: ber,nmse)"
+    )
+    _worker_options(sweep)
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    top = Parser(prog="ostbc-blind", description="Blind multi-antenna links for GNU Radio.")
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str) -> Parser:
+        parser = commands.add_parser(name, help=summary, description=summary)
+        parser.set_defaults(module=module)
+        return parser
+
+    loopback = command("loopback", "files", "send a file through a simulated channel")
+    loopback.add_argument(
+        "--payload", metavar="FILE", type=Path, help="default: 200,000 random bytes"
+    )
+    loopback.add_argument("--snr", metavar="DB", type=float, default=25.0, help="default: 25")
+    loopback.add_argument(
+        "--offset", metavar="HZ", type=float, help="default: a quarter of the link's limit"
+    )
+    loopback.add_argument("--seed", type=int, default=0, help="of the channel")
+
+    tx = command("tx", "files", "write a file as a SigMF recording")
+    tx.add_argument("payload", type=Path)
+    tx.add_argument("recording", type=Path, help="OUT.sigmf-meta")
+
+    rx = command("rx", "files", "recover a file from a recording")
+    rx.add_argument(
+        "recording", nargs="+", type=Path, help="SigMF, .npy or raw; or one file for each antenna"
+    )
+    rx.add_argument("output", type=Path)
+    rx.add_argument("--format", help="of raw files: cf32, ci16, ci8, cu8, ...")
+    rx.add_argument(
+        "--channels", type=int, default=1, help="interleaved in a raw file (default: 1)"
+    )
+    rx.add_argument(
+        "--sample-rate",
+        metavar="HZ",
+        type=float,
+        help="of the recording, in place of its metadata's",
+    )
+
+    link = command("link", "files", "print a link in JSON, and its rate and overhead")
+    for parser in (loopback, tx, rx, link):
+        _link_options(parser)
+    for parser in (loopback, rx):
+        parser.add_argument("--method", default="auto")
+    codes = command("codes", "files", "list the codes, their rates and their ambiguities")
+    for parser in (loopback, tx, rx, codes):
+        parser.add_argument("--json", action="store_true", help="print the report as JSON")
+
+    command("doctor", "setup", "check the installation")
+    command("register", "setup", "make the blocks visible in GNU Radio Companion")
+    _sweep_options(command("sweep", "curves", "simulate error rates and estimation errors"))
+
+    reproduce = command("reproduce", "curves", "run the papers' simulation examples")
+    reproduce.add_argument("names", nargs="*", help="examples, or their papers (default: all)")
+    form = reproduce.add_mutually_exclusive_group()
+    form.add_argument(
+        "--quick", action="store_true", help="a few frames at three points (the default)"
+    )
+    form.add_argument("--full", action="store_true", help="as in docs/papers.md")
+    reproduce.add_argument("--list", action="store_true", help="only name the examples")
+    reproduce.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FOLDER",
+        help="for results and plots; a later run resumes them",
+    )
+    _worker_options(reproduce)
+
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words and not words[0].startswith("-"):
+        try:
+            words[0] = checks.choice("command", words[0], commands.choices)
+        except ValueError as error:
+            top.error(str(error))
+    return top.parse_args(words)

@@ -1,0 +1,115 @@
+"""The commands that simulate."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..simulation import METRICS, Results, Sweep, run_sweep
+from ..simulation.examples import chosen_examples
+from ..simulation.plots import load_figure, plot
+from .settings import assignments, link_description, value_of
+
+
+def _values(text: str) -> list[Any]:
+    """A list with commas, or first:last:step."""
+    if ":" not in text:
+        return [value_of(part.strip()) for part in text.split(",")]
+    parts = [checks.number("--values", value_of(part)) for part in text.split(":")]
+    first, last, step = [*parts, 1.0][:3]
+    if len(parts) > 3 or step == 0 or not 0 <= (last - first) / step < 1000:
+        raise ValueError(
+            f"--values takes first:last:step, for up to 1000 points; not {checks.shown(text)}"
+        )
+    return [round(first + i * step, 9) for i in range(math.floor((last - first) / step + 1e-9) + 1)]
+
+
+def _print_table(results: Results, metrics: list[str]) -> None:
+    rows = results.rows()
+    width = max(len(row["method"]) for row in rows) + 1
+    print(
+        f"{results.sweep.over:>10}  {'method':{width}}   frames",
+        *(f"{name:>20}" for name in metrics),
+    )
+    for row in rows:
+        cells = [
+            f"{row.get(name, math.nan):10.3e}"
+            + (f" ±{row[f'{name}_high'] - row[name]:8.1e}" if f"{name}_high" in row else " " * 10)
+            for name in metrics
+        ]
+        print(
+            f"{row['value']!s:>10}  {row['method'] + '*' * row['ambiguity_removed']:{width}} {row['frames']:8}",
+            *cells,
+        )
+    if any(row["ambiguity_removed"] for row in rows):
+        print(
+            "* No pilots: the score removes the sign, rotation or factor that no blind receiver can know."
+        )
+
+
+def _check_folder(path: Path | None) -> None:
+    if path and not path.parent.is_dir():
+        raise ValueError(f"there is no folder {path.parent} to write {path.name} in")
+
+
+def sweep(args: argparse.Namespace) -> int:
+    base = Sweep.from_dict(checks.read_json(args.description) if args.description else {})
+    given = {
+        "link": link_description(args, base.link),
+        "channel": base.channel | assignments("--channel", args.channel),
+        "methods": args.methods and [name.strip() for name in args.methods.split(",")],
+        "values": args.values and _values(args.values),
+        **{key: getattr(args, key) for key in ("over", "frames", "errors", "seed")},
+    }
+    chosen = Sweep.from_dict(
+        base.to_dict() | {key: value for key, value in given.items() if value is not None}
+    )
+    metrics = [checks.choice("metric", name, METRICS) for name in args.metrics.split(",")]
+    output: Path | None = args.output
+    as_csv = (
+        bool(output)
+        and checks.choice("output format", args.output.suffix[1:], ("csv", "json")) == "csv"
+    )
+    _check_folder(output)
+    _check_folder(args.plot)
+    if args.plot:
+        load_figure()
+    state = output.with_name(output.name + ".json") if output and as_csv else output
+    results = run_sweep(
+        chosen, state=state, jobs=args.jobs, scheduler=args.scheduler, progress=True
+    )
+    _print_table(results, metrics)
+    if output and as_csv:
+        results.save_csv(output)
+    if args.plot:
+        plot(results, metrics, args.plot)
+    return 0
+
+
+def reproduce(args: argparse.Namespace) -> int:
+    examples = chosen_examples(args.names)
+    if args.list:
+        print(*(f"{example.name:26} {example.sweep.title}" for example in examples), sep="\n")
+        return 0
+    if args.output:
+        load_figure()
+        args.output.mkdir(parents=True, exist_ok=True)
+    for example in examples:
+        chosen = example.sweep if args.full else example.quick()
+        stem = args.output and args.output / (
+            example.name if args.full else f"{example.name}-quick"
+        )
+        print(f"\n{example.name}: {chosen.title}")
+        results = run_sweep(
+            chosen,
+            state=stem and stem.with_suffix(".json"),
+            jobs=args.jobs,
+            scheduler=args.scheduler,
+            progress=True,
+        )
+        _print_table(results, example.metrics)
+        if stem:
+            results.save_csv(stem.with_suffix(".csv"))
+            plot(results, example.metrics, stem.with_suffix(".png"))
+    return 0

@@ -1,0 +1,175 @@
+"""The commands that move files, and those that describe links and codes."""
+
+import argparse
+import json
+import math
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import ambiguity, checks, transfer
+from ..blocks import random_bytes
+from ..codes import Code, code_names, get_code
+from ..constellations import get_constellation
+from ..links import PRESETS, Link, link_from_dict
+from ..recordings import open_recording
+from .settings import link_description
+
+DEFAULT_LINK = {"preset": "flat-2x2"}
+HINTS = """  - Is it a recording of this link? Both ends need the same preset or link file.
+  - Are the sample format, the number of channels and the sample rate right?
+  - Is the signal within {offset:g} Hz of the centre, and above the noise?
+  - Are I and Q swapped?"""
+
+CODES_KEY = """
+multiplicity  real dimensions that second-order statistics leave open, with one receive antenna
+              and with more. At 1, only the sign is open.
+rotations     channels, the true one and its negative among them, that QPSK data (BPSK for real
+              codes) cannot tell apart. One pilot block settles them.
+peaks         the spacing of the blind offset criterion's equal peaks, in radians per sample.
+aliases       the spacing of those that the data fit too. Two or more pilot blocks settle them."""
+
+
+def _link(args: argparse.Namespace, default: Any = DEFAULT_LINK) -> Link:
+    return link_from_dict(link_description(args, default))
+
+
+def _print_reception(report: transfer.Report) -> None:
+    def rounded(values: Any, digits: int) -> str:
+        return str(np.round(values, digits).tolist())
+
+    packets, frames, sync = report["packets"], report["frames"], report["sync"]
+    if report["snr_db"] is not None:
+        true = (
+            f" (true: {rounded(report['true_offset_hz'], 1)})" if "true_offset_hz" in report else ""
+        )
+        print(f"offset     {rounded(report['offset_hz'], 1)} Hz{true}")
+        print(f"clock      {sync['clock_ppm']:+.1f} ppm")
+        print(f"SNR        {report['snr_db']:.1f} dB")
+        print(f"channel    gains [tx][rx] {rounded(report['link_gains'], 3)}")
+    print(
+        f"frames     {frames['frames']}, of which {frames['untrusted']} untrusted; sync lost {sync['losses']} times"
+    )
+    print(f"packets    {packets['good']} good, {packets['bad']} bad, {packets['missed']} missed")
+    if report.get("ber") is not None:
+        print(f"errors     {report['bit_errors']} bits, an error rate of {report['ber']:.2g}")
+    print(
+        f"speed      {report['samples'] / max(report['seconds'], 1e-9) / 1e6:.1f} MS/s on each antenna"
+    )
+
+
+def _missing(report: transfer.Report) -> str:
+    ranges = [f"{first}-{'end' if end is None else end - 1}" for first, end in report["missing"]]
+    more = f" and {len(ranges) - 20} more ranges (see --json)" if len(ranges) > 20 else ""
+    return f"missing bytes {', '.join(ranges[:20])}{more}"
+
+
+def loopback(args: argparse.Namespace) -> int:
+    link = _link(args)
+    with tempfile.TemporaryDirectory() as folder:
+        payload = args.payload or Path(folder, "payload")
+        if not args.payload:
+            payload.write_bytes(random_bytes(200_000))
+        report = transfer.loopback(link, payload, args.snr, args.offset, args.method, args.seed)
+    if args.json:
+        print(json.dumps(report))
+    else:
+        print(
+            f"link       {link.scheme}, {link.n_tx}x{link.n_rx}, {link.constellation.name}, {link.bit_rate / 1e3:.0f} kbit/s"
+        )
+        _print_reception(report)
+        print(
+            f"{report['bytes']} bytes arrived intact"
+            if report["intact"]
+            else f"The file was damaged: {_missing(report)}"
+        )
+    return 0 if report["intact"] else 1
+
+
+def tx(args: argparse.Namespace) -> int:
+    report = transfer.transmit_file(_link(args), args.payload, args.recording)
+    text = "Wrote {recording}: {bytes} bytes in {samples} samples on {antennas} antennas, {overhead[total]:.1%} overhead"
+    print(json.dumps(report) if args.json else text.format(**report))
+    return 0
+
+
+def rx(args: argparse.Namespace) -> int:
+    recording = open_recording(args.recording, args.format, args.channels)
+    if args.sample_rate is not None:
+        recording.sample_rate = checks.number("--sample-rate", args.sample_rate, 1e-3, 1e12)
+    if recording.link is None and not (args.preset or args.link):
+        raise ValueError(
+            "no frames found: the recording does not say which link it carries. If it is one of "
+            f"ours, name it with --link FILE or --preset ({', '.join(PRESETS)})"
+        )
+    link = _link(args, recording.link)
+    report = transfer.receive_file(
+        link, recording, args.output, args.method, progress=not args.json
+    )
+    for note in report["notes"]:
+        print(f"note: {note}", file=sys.stderr)
+    hints = HINTS.format(offset=link.offset_limit_hz)
+    if args.json:
+        print(json.dumps(report))
+    elif report["frames"]["frames"]:
+        _print_reception(report)
+    if not report["frames"]["frames"]:
+        print(
+            f"ostbc-blind: no frames found in {report['samples']} samples.\n{hints}",
+            file=sys.stderr,
+        )
+    elif not report["packets"]["good"]:
+        print(
+            f"ostbc-blind: sync words were found, but no packet was sound.\n{hints}",
+            file=sys.stderr,
+        )
+    elif not report["complete"]:
+        print(
+            f"ostbc-blind: {args.output} is incomplete, with zeros for {_missing(report)}",
+            file=sys.stderr,
+        )
+    elif not args.json:
+        print(f"{report['bytes']} bytes written to {args.output}")
+    return 0 if report["complete"] else 1
+
+
+def link(args: argparse.Namespace) -> int:
+    chosen = _link(args)
+    print(json.dumps(chosen.to_dict(), indent=2))
+    shares = ", ".join(f"{name} {share:.1%}" for name, share in chosen.overhead().items())
+    print(f"{chosen.bit_rate / 1e3:.1f} kbit/s; overhead: {shares}", file=sys.stderr)
+    return 0
+
+
+def _code_row(code: Code) -> dict[str, Any]:
+    points = get_constellation("bpsk" if code.is_real else "qpsk")
+    offsets = [offset for offset, _ in ambiguity.symmetries(code, points, span=2 * math.pi)]
+    return {
+        "name": code.name,
+        "antennas": code.n_tx,
+        "slots": code.n_slots,
+        "symbols": code.n_symbols,
+        "rate": code.rate,
+        "multiplicity": [code.multiplicity(n_rx) for n_rx in (1, 2)],
+        "rotations": offsets.count(0) + 1,
+        "peaks": ambiguity.criterion_period(code),
+        "aliases": min(filter(None, offsets), default=2 * math.pi),
+    }
+
+
+def codes(args: argparse.Namespace) -> int:
+    rows = [_code_row(get_code(name)) for name in code_names()]
+    if args.json:
+        print(json.dumps(rows))
+        return 0
+    for row in rows:
+        row["multiplicity"] = "{}, {}".format(*row["multiplicity"])
+        for key in ("peaks", "aliases"):
+            row[key] = f"pi/{math.pi / row[key]:.3g}".removesuffix("/1")
+    for cells in (list(rows[0]), *(list(row.values()) for row in rows)):
+        print(f"{cells[0]:13}", *(f"{cell!s:>{len(key) + 1}}" for key, cell in list(zip(rows[0], cells, strict=True))[1:]))
+    print(CODES_KEY)
+    return 0

@@ -1,0 +1,36 @@
+"""Links and values from the command line."""
+
+import argparse
+import json
+from typing import Any
+
+from .. import checks
+
+
+def value_of(text: str) -> Any:
+    """JSON if it is that, and otherwise plain text."""
+    try:
+        return json.loads(text.lower() if text.lower() in ("true", "false", "null") else text)
+    except (ValueError, RecursionError):
+        return text
+
+
+def assignments(option: str, pairs: list[str]) -> dict[str, Any]:
+    if wrong := [pair for pair in pairs if "=" not in pair]:
+        raise ValueError(f"{option} takes KEY=VALUE, not {checks.shown(wrong[0])}")
+    return {
+        key.strip().lower(): value_of(text.strip())
+        for key, text in (pair.split("=", 1) for pair in pairs)
+    }
+
+
+def link_description(args: argparse.Namespace, default: Any) -> Any:
+    """From --preset or --link, or else `default`; amended by --set."""
+    given = (
+        {"preset": args.preset}
+        if args.preset
+        else checks.read_json(args.link)
+        if args.link
+        else default
+    )
+    return given | assignments("--set", args.set) if isinstance(given, dict) else given

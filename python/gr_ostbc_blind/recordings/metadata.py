@@ -1,0 +1,124 @@
+"""SigMF metadata. It is written through the sigmf package, strictly, and read leniently: only the
+fields that say where the samples are can stop a recording from opening."""
+
+import contextlib
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from .. import __version__, checks
+from ..links import Link
+from .tracks import MAX_ANTENNAS, Opener, Recording, Track, component_type
+
+NAMESPACE = "ostbc_blind"
+SUFFIXES = (".sigmf-meta", ".sigmf-data")
+
+
+def pair_paths(path: str | Path) -> tuple[Path, Path]:
+    """The metadata and data files of a pair that is named by either, or by its stem."""
+    path = Path(path)
+    stem = path.with_suffix("") if path.suffix.lower() in SUFFIXES else path
+    meta, data = (stem.with_name(stem.name + suffix) for suffix in SUFFIXES)
+    return meta, data
+
+
+def load_sigmf() -> Any:
+    try:
+        return import_module("sigmf")
+    except ImportError as error:
+        raise ImportError(
+            "writing a recording needs the sigmf package: pip install sigmf"
+        ) from error
+
+
+def write_metadata(
+    path: str | Path,
+    n_channels: int,
+    sample_rate: float,
+    link: Link | None = None,
+    payload_bytes: int | None = None,
+    frequency: float | None = None,
+) -> None:
+    """Describes interleaved cf32_le samples. There is no checksum, so that another program may
+    put the samples through a channel and keep the metadata."""
+    ours = {"link": link and link.to_dict(), "payload_bytes": payload_bytes}
+    info = {
+        "core:datatype": "cf32_le",
+        "core:num_channels": n_channels,
+        "core:sample_rate": sample_rate,
+        "core:recorder": f"gr-ostbc-blind {__version__}",
+        "core:extensions": [{"name": NAMESPACE, "version": "1.0.0", "optional": True}],
+        **{f"{NAMESPACE}:{key}": value for key, value in ours.items() if value is not None},
+    }
+    recording = load_sigmf().SigMFFile(global_info=info)
+    recording.add_capture(0, {"core:frequency": frequency} if frequency else {})
+    recording.validate()
+    pair_paths(path)[0].write_text(recording.dumps() + "\n", encoding="utf-8")
+
+
+def section(value: object, name: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError(f"{name} must be a JSON object, not {checks.shown(value)}")
+    return {key.strip().lower(): item for key, item in value.items() if item is not None}
+
+
+def global_section(metadata: dict[str, Any]) -> dict[str, Any]:
+    return section(section(metadata, "the metadata").get("global"), "'global'")
+
+
+def _numeric(value: object) -> object:
+    """Some writers put numbers in quotes."""
+    with contextlib.suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
+
+
+def _count(
+    fields: dict[str, Any], key: str, default: int, low: int = 0, high: int = 1 << 62
+) -> int:
+    return checks.integer(key, _numeric(fields.get(key, default)), low, high)
+
+
+def _spans(
+    captures: list[dict[str, Any]], size: int, sample_bytes: int, first_index: int
+) -> tuple[tuple[int, int], ...]:
+    """The samples run on from capture to capture, but for any headers between them."""
+    starts = [max(_count(capture, "core:sample_start", 0) - first_index, 0) for capture in captures]
+    spans, position, skipped = [], 0, 0
+    for start, header in sorted(
+        zip(starts, (_count(c, "core:header_bytes", 0) for c in captures), strict=True)
+    ):
+        if header:
+            end = min(start * sample_bytes + skipped, size)
+            spans.append((position, max(end - position, 0)))
+            position, skipped = end + header, skipped + header
+    return (*(span for span in spans if span[1]), (min(position, size), max(size - position, 0)))
+
+
+def described(metadata: dict[str, Any], name: str, opener: Opener, size: int) -> Recording:
+    """The recording that `metadata` describes, in a data file of `size` bytes."""
+    info = global_section(metadata)
+    if "core:datatype" not in info:
+        raise ValueError("core:datatype is missing, so the samples' format is unknown")
+    component = component_type(info["core:datatype"])
+    n_channels = _count(info, "core:num_channels", 1, 1, MAX_ANTENNAS)
+    listed = section(metadata, "the metadata").get("captures", [])
+    captures = [
+        section(c, "a capture")
+        for c in ([listed] if isinstance(listed, dict) else checks.items("captures", listed))
+    ]
+    size = max(size - _count(info, "core:trailing_bytes", 0), 0)
+    spans = _spans(
+        captures, size, 2 * component.itemsize * n_channels, _count(info, "core:offset", 0)
+    )
+    rate, known = info.get("core:sample_rate"), f"{NAMESPACE}:payload_bytes"
+    return Recording(
+        tracks=[Track(name, opener, spans, component, n_channels)],
+        sample_rate=None
+        if rate is None
+        else checks.number("core:sample_rate", _numeric(rate), 1e-3, 1e12),
+        link=info.get(f"{NAMESPACE}:link"),
+        payload_bytes=_count(info, known, 0) if known in info else None,
+        notes=[f"{name} has {len(captures)} captures; frames that span a gap will be lost"]
+        * (len(captures) > 1),
+    )

@@ -1,0 +1,149 @@
+"""Where a recording's samples lie, and reading them in chunks."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks
+
+Samples = NDArray[np.complex64]
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+CHUNK_SAMPLES = 1 << 14
+MAX_ANTENNAS = 8
+FORMAT_ALIASES = {
+    "rtl_sdr": "cu8", "hackrf": "ci8", "cs8": "ci8", "sc8": "ci8", "cs16": "ci16", "sc16": "ci16",
+    "cs32": "ci32", "fc32": "cf32", "fc64": "cf64", "cfile": "cf32", "complex": "cf32",
+}  # fmt: skip
+
+
+def component_type(datatype: object) -> np.dtype[Any]:
+    """The type of one I or Q value, from a SigMF datatype or a common name for one."""
+    name = str(datatype).strip().lower()
+    match = re.fullmatch(
+        r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?", FORMAT_ALIASES.get(name, name)
+    )
+    if not match:
+        raise ValueError(
+            f"unknown sample format {checks.shown(datatype)}: use cf32, cf64, ci32, ci16, ci8 or cu8, with _le or _be"
+        )
+    if match[1] == "r":
+        raise ValueError(
+            f"no frames found: the samples are real ({name}), and our links are complex baseband. "
+            "Is this a recording of something else?"
+        )
+    return np.dtype(f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+
+
+@dataclass(frozen=True)
+class Track:
+    """Interleaved channels in one file."""
+
+    name: str
+    opener: Opener
+    spans: tuple[tuple[int, int], ...]
+    """The first byte and the length of each stretch of samples."""
+    component: np.dtype[Any]
+    n_channels: int
+
+    @property
+    def sample_bytes(self) -> int:
+        return 2 * self.component.itemsize * self.n_channels
+
+    @property
+    def n_samples(self) -> int:
+        return sum(length // self.sample_bytes for _, length in self.spans)
+
+    def _decoded(self, raw: NDArray[np.uint8]) -> Samples:
+        values = raw.view(self.component)
+        with np.errstate(over="ignore", invalid="ignore"):
+            floats = values.astype(np.float32, copy=False)
+        if self.component.kind != "f":
+            full_scale = 2.0 ** (8 * self.component.itemsize - 1)
+            floats = (
+                floats - np.float32(full_scale - 0.5 if self.component.kind == "u" else 0)
+            ) * np.float32(1 / full_scale)
+        return floats.view(np.complex64).reshape(-1, self.n_channels)
+
+    def chunks(self) -> Iterator[Samples]:
+        """[sample, channel] arrays of CHUNK_SAMPLES, but for the last. Each overwrites the one before."""
+        buffer = np.empty(CHUNK_SAMPLES * self.sample_bytes, np.uint8)
+        filled = 0
+        with self.opener() as file:
+            reader: Any = file
+            for start, length in self.spans:
+                file.seek(start)
+                left = length - length % self.sample_bytes
+                while left:
+                    count = reader.readinto(buffer[filled : filled + left].data)
+                    if not count:
+                        raise OSError(f"{self.name} has become shorter since it was opened")
+                    filled, left = filled + count, left - count
+                    if filled == len(buffer):
+                        yield self._decoded(buffer)
+                        filled = 0
+        if filled:
+            yield self._decoded(buffer[:filled])
+
+
+@dataclass
+class Recording:
+    """One or more tracks side by side, and what their metadata says."""
+
+    tracks: list[Track]
+    files: list[Path] = field(default_factory=list)
+    sample_rate: float | None = None
+    link: Any = None
+    payload_bytes: int | None = None
+    notes: list[str] = field(default_factory=list)
+    """Oddities that did not stop the reading."""
+
+    @property
+    def n_channels(self) -> int:
+        return sum(track.n_channels for track in self.tracks)
+
+    @property
+    def n_samples(self) -> int:
+        return max(track.n_samples for track in self.tracks)
+
+    def chunks(self) -> Iterator[list[Samples]]:
+        """An array for each antenna. One that ends early is continued with zeros."""
+        sources = [track.chunks() for track in self.tracks]
+        for first in range(0, self.n_samples, CHUNK_SAMPLES):
+            count = min(CHUNK_SAMPLES, self.n_samples - first)
+            streams: list[Samples] = []
+            for track, source in zip(self.tracks, sources, strict=True):
+                chunk = next(source, np.zeros((0, track.n_channels), np.complex64))
+                streams += list(
+                    (
+                        chunk
+                        if len(chunk) == count
+                        else np.pad(chunk, ((0, count - len(chunk)), (0, 0)))
+                    ).T
+                )
+            yield streams
+
+
+def side_by_side(parts: list[Recording]) -> Recording:
+    """Joins the recordings of separate antennas, and checks the whole."""
+    rates = sorted({part.sample_rate for part in parts if part.sample_rate})
+    if rates and rates[-1] > rates[0] * (1 + 1e-7):
+        raise ValueError(f"the antennas were recorded at different sample rates: {rates}")
+    whole = Recording(
+        tracks=[track for part in parts for track in part.tracks],
+        files=[file for part in parts for file in part.files],
+        sample_rate=rates[0] if rates else None,
+        link=next((part.link for part in parts if part.link is not None), None),
+        payload_bytes=next(
+            (part.payload_bytes for part in parts if part.payload_bytes is not None), None
+        ),
+        notes=[note for part in parts for note in part.notes],
+    )
+    checks.integer("the number of antennas in the recording", whole.n_channels, 1, MAX_ANTENNAS)
+    return whole

@@ -1,0 +1,190 @@
+"""Runs a sweep on local processes or a Dask cluster.
+
+Batches are added up in their own order, whoever finishes first, so that the result depends only
+on the seed.
+"""
+
+import csv
+import json
+import multiprocessing
+import os
+import signal
+import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..progress import progress_bar
+from .description import FORMAT_VERSION, Sweep
+from .scoring import removes_ambiguity
+from .statistics import Tally, add, bit_errors, run_batch, summary
+
+BATCH_FRAMES = 20
+
+
+@dataclass
+class Results:
+    sweep: Sweep
+    tallies: list[list[Tally]]
+    """[point][method]; a point that has not begun is empty."""
+
+    def frames_done(self, point: int) -> int:
+        return int(self.tallies[point][0]["frames"]) if self.tallies[point] else 0
+
+    def is_finished(self, point: int) -> bool:
+        wanted, tallies = self.sweep.errors, self.tallies[point]
+        enough = bool(wanted and tallies) and all(bit_errors(t) >= wanted for t in tallies)
+        return enough or self.frames_done(point) >= self.sweep.frames
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each point and method."""
+        return [
+            {"value": value, "method": curve.name, "ambiguity_removed": removes_ambiguity(case)}
+            | summary(tally)
+            for point, value in enumerate(self.sweep.values)
+            for curve, case, tally in zip(
+                self.sweep.curves, self.sweep.cases(point), self.tallies[point], strict=False
+            )
+        ]
+
+    def curve(self, method: str, metric: str) -> list[float]:
+        return [row.get(metric, float("nan")) for row in self.rows() if row["method"] == method]
+
+    def save(self, path: Path) -> None:
+        """As JSON, from which a run can resume. An interruption never leaves half a file."""
+        state = {
+            "format_version": FORMAT_VERSION,
+            "sweep": self.sweep.to_dict(),
+            "rows": self.rows(),
+            "tallies": self.tallies,
+        }
+        partial = path.with_name(path.name + ".partial")
+        partial.write_text(json.dumps(state), encoding="utf-8")
+        partial.replace(path)
+
+    def save_csv(self, path: Path) -> None:
+        rows = self.rows()
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
+            writer.writeheader()
+            for row in rows:  # a spreadsheet would take such a label for a formula
+                risky = row["method"].lstrip().startswith(("=", "+", "-", "@"))
+                writer.writerow(row | {"method": "'" * risky + row["method"]})
+
+    @classmethod
+    def load(cls, path: Path) -> "Results":
+        state = checks.read_json(path)
+        try:
+            checks.integer("format_version", state["format_version"], 1, FORMAT_VERSION)
+            results = cls(Sweep.from_dict(state["sweep"]), state["tallies"])
+            results.rows()
+        except (
+            KeyError,
+            TypeError,
+            IndexError,
+            AttributeError,
+            ZeroDivisionError,
+            ValueError,
+        ) as error:
+            raise ValueError(
+                f"{path} does not hold the results of a sweep ({error}): choose another output file"
+            ) from None
+        return results
+
+
+def _resumed(sweep: Sweep, path: Path | None) -> Results:
+    if path is None or not path.exists():
+        return Results(sweep, [[] for _ in sweep.values])
+    earlier = Results.load(path)
+    limits = {"frames": 0, "errors": 0, "title": ""}
+    if json.loads(json.dumps(sweep.to_dict() | limits)) != earlier.sweep.to_dict() | limits:
+        raise ValueError(
+            f"{path} holds the results of another sweep: remove it, or choose another output file"
+        )
+    return Results(sweep, earlier.tallies)
+
+
+def _quiet_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _workers(jobs: int | None, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
+    if scheduler:
+        try:
+            dask = import_module("distributed")
+        except ImportError as error:
+            raise ImportError("--scheduler needs Dask: pip install distributed") from error
+        with dask.Client(scheduler, timeout=20) as client:
+            yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
+        return
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = checks.integer("jobs", jobs or usable or 1, 1, 4096)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which fill the cores
+    context = multiprocessing.get_context("spawn")
+    pool = (
+        ThreadPoolExecutor(1) if count == 1 else ProcessPoolExecutor(count, context, _quiet_worker)
+    )
+    try:
+        yield pool, count
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_sweep(
+    sweep: Sweep,
+    *,
+    state: Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """Progress is saved to `state` as it is made, and a later call with that file carries on."""
+    results = _resumed(sweep, state)
+    points = range(len(sweep.values))
+
+    def batches() -> Iterator[tuple[int, int, int]]:
+        for point in points:
+            for first in range(results.frames_done(point), sweep.frames, BATCH_FRAMES):
+                if results.is_finished(point):
+                    break
+                yield point, first, min(first + BATCH_FRAMES, sweep.frames)
+
+    def done() -> int:
+        return sum(
+            sweep.frames if results.is_finished(p) else results.frames_done(p) for p in points
+        )
+
+    waiting, saved = batches(), time.monotonic()
+    running: deque[tuple[int, Future[list[Tally]]]] = deque()
+    try:
+        with (
+            _workers(jobs, scheduler) as (pool, count),
+            progress_bar(sweep.frames * len(points), "frame", progress) as show,
+        ):
+            while True:
+                while len(running) < 3 * count and (batch := next(waiting, None)):
+                    running.append((batch[0], pool.submit(run_batch, sweep, *batch)))
+                if not running:
+                    return results
+                point, future = running.popleft()
+                if results.is_finished(point):
+                    future.cancel()
+                    continue
+                earlier = results.tallies[point]
+                results.tallies[point] = [
+                    add(earlier[i] if earlier else None, t) for i, t in enumerate(future.result())
+                ]
+                show(done())
+                if state and time.monotonic() - saved > 5:
+                    results.save(state)
+                    saved = time.monotonic()
+    finally:
+        if state and any(results.tallies):
+            results.save(state)
