@@ -15,9 +15,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import speed_cases as cases
-
 import gr_ostbc_blind as ob
+import speed_cases as cases
 from gr_ostbc_blind.native import native
 
 SECTIONS = ("presets", "channels", "no-signal", "scaling", "memory")
@@ -32,7 +31,15 @@ class Bench:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             return pool.submit(case, self.folder, *args).result()
 
-    def row(self, name: str, against: float | None, case: Callable[..., Any], *args: Any, repeats: int = 0, must_arrive: bool = False) -> float:
+    def row(
+        self,
+        name: str,
+        against: float | None,
+        case: Callable[..., Any],
+        *args: Any,
+        repeats: int = 0,
+        must_arrive: bool = False,
+    ) -> float:
         runs = [self.apart(case, *args) for _ in range(repeats or self.repeats)]
         m = max(runs, key=lambda run: run["cpu_rate"])
         self.damaged |= must_arrive and any(run["check"] != "intact" for run in runs)
@@ -48,7 +55,14 @@ class Bench:
         print(f"| {' | '.join(cells)} |", flush=True)
         return m["cpu_rate"]
 
-    def locked(self, name: str, against: float | None, link: ob.Link, share: float = 1, synchronise: bool = True) -> float:
+    def locked(
+        self,
+        name: str,
+        against: float | None,
+        link: ob.Link,
+        share: float = 1,
+        synchronise: bool = True,
+    ) -> float:
         self.apart(cases.record, link, int(self.n_samples * share), synchronise)
         return self.row(name, against, cases.receiver, link, synchronise, must_arrive=True)
 
@@ -61,7 +75,9 @@ class Bench:
             self.row(f"`{name}` Transmitter", stock, cases.transmitter, link)
             self.apart(cases.record, link, self.n_samples // 40, True, True)
             self.row(f"`{name}` Receiver, acquiring", stock, cases.receiver, link)
-        self.locked("`flat-2x2` Receiver, aligned frames", stock, ob.get_preset("flat-2x2"), 0.5, False)
+        self.locked(
+            "`flat-2x2` Receiver, aligned frames", stock, ob.get_preset("flat-2x2"), 0.5, False
+        )
 
     def channels(self) -> None:
         against = None
@@ -76,7 +92,15 @@ class Bench:
             link = ob.get_preset(name)
             signal = self.locked(f"`{name}`, signal", None, link)
             for tone in (False, True):
-                self.row(f"`{name}`, 100 MS of {'a tone' if tone else 'noise'}", signal, cases.no_signal, link, 10**8, tone, repeats=1)
+                self.row(
+                    f"`{name}`, 100 MS of {'a tone' if tone else 'noise'}",
+                    signal,
+                    cases.no_signal,
+                    link,
+                    10**8,
+                    tone,
+                    repeats=1,
+                )
 
     def scaling(self) -> None:
         for name in ("flat-2x2", "ofdm-2x2"):
@@ -90,12 +114,23 @@ class Bench:
 
     def memory(self) -> None:
         for n_samples in (10**7, 10**9):
-            self.row(f"`ofdm-2x2` loopback, {n_samples:.0e} samples", None, cases.endless, ob.get_preset("ofdm-2x2"), n_samples, repeats=1)
+            self.row(
+                f"`ofdm-2x2` loopback, {n_samples:.0e} samples",
+                None,
+                cases.endless,
+                ob.get_preset("ofdm-2x2"),
+                n_samples,
+                repeats=1,
+            )
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", default=SECTIONS, help=", ".join(SECTIONS))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", default=SECTIONS, help=", ".join(SECTIONS)
+    )
     parser.add_argument("--samples", type=int, default=60_000_000, help="for each locked receiver")
     parser.add_argument("--repeats", type=int, default=2)
     args = parser.parse_args()
@@ -103,7 +138,9 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), args.samples, args.repeats)
         for section in args.sections:
-            print(f"\n| {section} | MS per CPU-s | ratio | MS/s | latency, ms | MiB | check |\n|{'---|' * 7}")
+            print(
+                f"\n| {section} | MS per CPU-s | ratio | MS/s | latency, ms | MiB | check |\n|{'---|' * 7}"
+            )
             getattr(bench, section.replace("-", "_"))()
     return int(bench.damaged)
 

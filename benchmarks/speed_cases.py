@@ -7,10 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import gr_ostbc_blind as ob
 import numpy as np
 from gnuradio import blocks, channels, digital, gr
-
-import gr_ostbc_blind as ob
 from gr_ostbc_blind import transfer
 from gr_ostbc_blind.transceiver import connect_streams
 
@@ -33,7 +32,9 @@ def timed(graph: Any, n_samples: int) -> Measurement:
 
 def play(graph: Any, paths: list[Path], block: Any) -> int:
     for port, path in enumerate(paths):
-        graph.connect(blocks.file_source(SAMPLE, str(path)), (block, port))
+        source = blocks.file_source(SAMPLE, str(path))
+        source.set_min_output_buffer(0, 1 << 16)
+        graph.connect(source, (block, port))
     return paths[0].stat().st_size // SAMPLE
 
 
@@ -45,13 +46,27 @@ def antenna_files(folder: Path, link: ob.Link) -> list[Path]:
     return [folder / f"antenna{port}.cf32" for port in range(link.n_rx)]
 
 
-def record(folder: Path, link: ob.Link, n_samples: int, synchronise: bool = True, new_channels: bool = False) -> None:
+def record(
+    folder: Path,
+    link: ob.Link,
+    n_samples: int,
+    synchronise: bool = True,
+    new_channels: bool = False,
+) -> None:
     """Writes a payload, and what each receive antenna gets of it."""
-    period = link.air_format().segment_samples if synchronise else link.segment_frames * link.frame_symbols
+    period = (
+        link.air_format().segment_samples
+        if synchronise
+        else link.segment_frames * link.frame_symbols
+    )
     n_packets = max(n_samples // period, 2) * link.segment_frames // link.packet_frames
     (folder / "payload").write_bytes(ob.random_bytes(n_packets * link.packet_bytes - 1))
     shape, echoes = (link.n_tx, link.n_rx), link.scheme in ("ofdm", "delay")
-    offsets = np.linspace(2e4, 1e4, link.n_tx * link.n_rx).reshape(shape) if link.scheme == "distributed" else 2e4
+    offsets = (
+        np.linspace(2e4, 1e4, link.n_tx * link.n_rx).reshape(shape)
+        if link.scheme == "distributed"
+        else 2e4
+    )
     channel = ob.MimoChannel(
         *shape, snr_db=SNR_DB, offset_hz=offsets, delays=[0, 1, 2, 3] if echoes else [0], seed=3,
         sample_rate=link.sample_rate if synchronise else link.symbol_rate,
@@ -61,7 +76,10 @@ def record(folder: Path, link: ob.Link, n_samples: int, synchronise: bool = True
     )  # fmt: skip
     if new_channels:
         channel.set_clock_ppm(0)  # which would slide the bursts against the channel's blocks
-    graph, transmitter = gr.top_block(), ob.Transmitter(link, synchronise=synchronise, burst=new_channels)
+    graph, transmitter = (
+        gr.top_block(),
+        ob.Transmitter(link, synchronise=synchronise, burst=new_channels),
+    )
     graph.connect(blocks.file_source(1, str(folder / "payload")), transmitter)
     connect_streams(graph, link.n_tx, transmitter, channel)
     sinks = [blocks.file_sink(SAMPLE, str(path)) for path in antenna_files(folder, link)]
@@ -74,7 +92,11 @@ def record(folder: Path, link: ob.Link, n_samples: int, synchronise: bool = True
 
 
 def receiver(folder: Path, link: ob.Link, synchronise: bool = True) -> Measurement:
-    graph, block, sink = gr.top_block(), ob.Receiver(link, synchronise=synchronise), blocks.file_sink(1, str(folder / "out"))
+    graph, block, sink = (
+        gr.top_block(),
+        ob.Receiver(link, synchronise=synchronise),
+        blocks.file_sink(1, str(folder / "out")),
+    )
     graph.connect(block, sink)
     measured = timed(graph, play(graph, antenna_files(folder, link), block))
     sink.close()
@@ -83,7 +105,11 @@ def receiver(folder: Path, link: ob.Link, synchronise: bool = True) -> Measureme
     intact = filecmp.cmp(folder / "payload", folder / "out", shallow=False)
     # A segment waits for the word after it; a bare frame only for its own end.
     air = link.air_format()
-    held = (air.segment_samples + air.closing_samples) / link.sample_rate if synchronise else link.frame_symbols / link.symbol_rate
+    held = (
+        (air.segment_samples + air.closing_samples) / link.sample_rate
+        if synchronise
+        else link.frame_symbols / link.symbol_rate
+    )
     return measured | {
         "check": "intact" if intact else f"{status['good']} packets good, {status['bad']} bad",
         "latency": held * (1 + link.sample_rate / measured["wall_rate"]),
@@ -101,7 +127,9 @@ def rx_command(folder: Path, link: ob.Link) -> Measurement:
     return {
         "cpu_rate": report["samples"] / report["cpu_seconds"],
         "wall_rate": report["samples"] / report["seconds"],
-        "check": "intact" if filecmp.cmp(folder / "payload", folder / "out", shallow=False) else "DAMAGED",
+        "check": "intact"
+        if filecmp.cmp(folder / "payload", folder / "out", shallow=False)
+        else "DAMAGED",
     }
 
 
@@ -117,23 +145,42 @@ def no_signal(folder: Path, link: ob.Link, n_samples: int, tone: bool) -> Measur
     random, length = np.random.default_rng(0), 1 << 22
     graph, block = gr.top_block(), ob.Receiver(link)
     for port, path in enumerate(antenna_files(folder, link)):
-        samples = np.exp(2j * np.pi * (77777 / length * np.arange(length) + 0.3 * port)) if tone else random.standard_normal(2 * length).view(complex)
+        samples = (
+            np.exp(2j * np.pi * (77777 / length * np.arange(length) + 0.3 * port))
+            if tone
+            else random.standard_normal(2 * length).view(complex)
+        )
         samples.astype(np.complex64).tofile(path)
-        graph.connect(blocks.file_source(SAMPLE, str(path), True, 0, 0), blocks.head(SAMPLE, n_samples), (block, port))
+        graph.connect(
+            blocks.file_source(SAMPLE, str(path), True, 0, 0),
+            blocks.head(SAMPLE, n_samples),
+            (block, port),
+        )
     graph.connect(block, blocks.null_sink(1))
-    return timed(graph, n_samples) | {"check": "{good} packets, {segments} segments".format(**block.status())}
+    return timed(graph, n_samples) | {
+        "check": "{good} packets, {segments} segments".format(**block.status())
+    }
 
 
 def endless(folder: Path, link: ob.Link, n_samples: int) -> Measurement:
     """Transmitter, channel and receiver together, on one long transmission."""
     graph, sender, block = gr.top_block(), ob.Transmitter(link), ob.Receiver(link)
-    channel = ob.MimoChannel(link.n_tx, link.n_rx, snr_db=SNR_DB, reference_power=link.reference_power, offset_hz=2e4, seed=3)
+    channel = ob.MimoChannel(
+        link.n_tx,
+        link.n_rx,
+        snr_db=SNR_DB,
+        reference_power=link.reference_power,
+        offset_hz=2e4,
+        seed=3,
+    )
     n_bytes = int(n_samples / link.sample_rate * link.bit_rate / 8)
     graph.connect(blocks.null_source(1), blocks.head(1, n_bytes), sender)
     connect_streams(graph, link.n_tx, sender, channel)
     connect_streams(graph, link.n_rx, channel, block)
     graph.connect(block, blocks.null_sink(1))
-    return timed(graph, link.air_samples(n_bytes)) | {"check": "{good} packets good, {bad} bad".format(**block.status())}
+    return timed(graph, link.air_samples(n_bytes)) | {
+        "check": "{good} packets good, {bad} bad".format(**block.status())
+    }
 
 
 def stock_ofdm_samples(payload: bytes, packet_bytes: int) -> Any:

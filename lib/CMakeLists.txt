@@ -22,7 +22,11 @@ endfunction()
 
 add_kernel_set(portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-    add_kernel_set(avx2 -mavx2 -mfma -ffp-contract=fast)
+    # GCC copies structures in halves of a vector by default, which stalls the loads that follow.
+    include(CheckCXXCompilerFlag)
+    check_cxx_compiler_flag(-mmove-max=256 has_move_max)
+    add_kernel_set(avx2 -mavx2 -mfma -mtune=haswell -ffp-contract=fast
+                   "$<$<BOOL:${has_move_max}>:-mmove-max=256;-mstore-max=256>")
     target_compile_definitions(gnuradio-ostbc_blind PRIVATE OSTBC_BLIND_HAVE_AVX2)
 endif()
 

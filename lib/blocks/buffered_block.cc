@@ -19,7 +19,7 @@ buffered_block::buffered_block() : d_inputs(input_signature()->max_streams())
     for (int port = 0; port < output_signature()->max_streams(); ++port)
         d_outlets.push_back({size_t(output_signature()->sizeof_stream_item(port)), {}});
     for (size_t port = 0; port < d_outlets.size(); ++port)
-        set_min_output_buffer(port, roomy * sizeof(gr_complex) / d_outlets[port].item_size / 2);
+        set_min_output_buffer(port, roomy * sizeof(gr_complex) / d_outlets[port].item_size);
 }
 
 bool buffered_block::start()

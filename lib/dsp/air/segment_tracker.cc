@@ -47,7 +47,7 @@ int segment_tracker::needed() const
 {
     if (d_state == state::searching)
         return d_search_from + d_finder.block_size();
-    const int reach = d_meter.reach() * (d_state == state::found ? 4 : 2);
+    const int reach = d_meter.reach() * (d_state == state::found ? 5 : 2);
     return std::ceil(d_timing.time + d_format.segment_samples() * (1 + d_timing.clock)) +
            d_format.word_samples() + reach;
 }
@@ -148,11 +148,11 @@ void segment_tracker::restart_timing(const word_reading& word)
     d_timing.covariance << word.time_variance, 0, 0, std::pow(d_settings.max_clock, 2);
 }
 
-/// Measures a word that the finder has found: once for the offset, and again without it.
+/// Measures a word that the finder has found: each round removes more of the offset.
 bool segment_tracker::confirm()
 {
-    std::optional<word_reading> word = word_reading{{d_timing.time, d_offset}, 0, 0};
-    for (int round = 0; round < 2 && word; ++round)
+    std::optional<word_reading> word = word_reading{{d_timing.time, d_offset}, 0};
+    for (int round = 0; round < 3 && word; ++round)
         word = d_meter.measure(streams_at(0).data(), d_dc.data(), *word, false, false);
     if (!word)
         return false;
@@ -233,7 +233,7 @@ std::optional<frame_context> segment_tracker::follow()
     d_stats.clock_error = d_timing.clock;
     d_state = next && !closed ? state::locked : state::searching;
     // Lost samples bring the next word early, so a miss sends the search back over this segment.
-    d_search_from = closed ? end + word_samples / 2 : start + word_samples / 2;
+    d_search_from = closed ? end + word_samples - d_format.chirp_samples : start + word_samples / 2;
     d_spent = d_state == state::locked ? d_timing.time : d_search_from;
     return context;
 }

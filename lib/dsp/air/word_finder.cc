@@ -144,7 +144,8 @@ word_finder::outcome word_finder::pair_up(int first)
             }
     if (up > first + d_format.chirp_samples / 2) // a stronger one may lie further on
         return {{}, up - d_margin - d_window};
-    if (!passes(d_up_energy, up) || !passes(d_down_energy, down + half))
+    if (!passes(d_up_energy, up) || !passes(d_down_energy, down + half) ||
+        !is_balanced(gathered(d_up_energy, up), gathered(d_down_energy, down + half)))
         return {{}, first + d_format.chirp_samples / 2 - d_margin + d_window};
     const double offset = pi * (down - up) * d_format.band / d_format.chirp_samples;
     return {word_estimate{(up + down + d_window - 1) / 2.0, offset}, 0};

@@ -25,6 +25,13 @@ private:
     std::vector<double> d_by_count;
 };
 
+/// Whether two halves of a word hold about the same energy, as they do through any one channel.
+/// The clipped edge of some other chirp can pass the threshold, but not this.
+inline bool is_balanced(double up, double down)
+{
+    return std::min(up, down) > 0.35 * std::max(up, down);
+}
+
 /// A sync word's place and offset.
 struct word_estimate {
     double time;   ///< of its start, in samples

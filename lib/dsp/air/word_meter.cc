@@ -73,7 +73,7 @@ word_meter::peak word_meter::find_peak(int first_link, int n_links, double energ
     const float top = profile.segment(start, window).maxCoeff();
     const float noise = std::max(energy - gathered, 0.0) / (2 * d_format.chirp_samples);
     const float level = std::min(0.08f * top + 1.5f * noise, 0.5f * top);
-    peak found{0, 0, gathered / (energy + 1e-300), (profile.array() - level).max(0)};
+    peak found{0, 0, gathered, gathered / (energy + 1e-300), (profile.array() - level).max(0)};
     found.weights.head(std::max(start - window / 2, 0)).setZero();
     found.weights.tail(std::max<int>(profile.size() - start - window - window / 2, 0)).setZero();
     found.weights /= found.weights.sum();
@@ -138,7 +138,8 @@ std::optional<word_reading> word_meter::measure(const cfloat* const* streams, co
     const int n_links = d_correlations.cols() / 2;
     const peak early = find_peak(0, n_links, d_energies.head(n_links).sum());
     const peak late = find_peak(n_links, n_links, d_energies.tail(n_links).sum());
-    if (!(early.share > threshold && late.share > threshold))
+    if (!(early.share > threshold && late.share > threshold &&
+          is_balanced(early.gathered, late.gathered)))
         return {};
 
     const double length = d_format.chirp_samples;
@@ -156,8 +157,7 @@ std::optional<word_reading> word_meter::measure(const cfloat* const* streams, co
             ? std::pair((early.centre + late.centre) / 2, (early.spread + late.spread) / 2)
             : centre_link_by_link();
     return word_reading{{first + centre / 2, expected.offset + step},
-                        2 * spread / snr + d_settings.jitter * d_settings.jitter,
-                        share};
+                        2 * spread / snr + d_settings.jitter * d_settings.jitter};
 }
 
 } // namespace gr::ostbc_blind

@@ -6,7 +6,6 @@ namespace gr::ostbc_blind {
 
 struct word_reading : word_estimate {
     double time_variance;
-    double share; ///< of the energy, that the matched filters gather
 };
 
 /// Measures a sync word whose time and offset are roughly known.
@@ -26,7 +25,7 @@ private:
     struct peak {
         double centre; ///< in half samples from the first lag
         double spread; ///< mean square, in half samples
-        double share;
+        double gathered, share;
         VectorXf weights;
     };
 

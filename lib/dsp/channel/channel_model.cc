@@ -11,7 +11,7 @@ channel_model::channel_model(const fading_settings& fading, const impairments& e
       d_input(d_n_tx, std::vector<cfloat>(d_history)), d_start(d_history), d_end(d_history),
       d_phases(d_n_tx * d_n_rx), d_noise(MatrixXcf::Zero(longest_chunk, d_n_rx)),
       d_links(longest_chunk, d_n_tx + 1), d_output(longest_chunk, d_n_rx), d_jitter(longest_chunk),
-      d_ramp(VectorXf::LinSpaced(longest_chunk, 0, longest_chunk - 1).cast<cfloat>()),
+      d_ramp(Eigen::ArrayXf::LinSpaced(2 * longest_chunk, 0.25f, longest_chunk - 0.25f).floor()),
       d_sources(d_fader.delays().size())
 {
     require(truth_interval >= 0, "truth_interval must not be negative");
@@ -74,8 +74,11 @@ void channel_model::compute_chunk()
             if (d_fader.is_moving()) {
                 kernels().combine(d_sources.data(), &d_fader.slopes()(0, link), delays.size(),
                                   &d_links(0, d_n_tx), d_length);
-                d_links.col(tx).head(d_length) +=
-                    d_links.col(d_n_tx).head(d_length).cwiseProduct(d_ramp.head(d_length));
+                const auto parts = [&](int column) {
+                    return Eigen::Map<Eigen::ArrayXf>(reinterpret_cast<float*>(&d_links(0, column)),
+                                                      2 * d_length);
+                };
+                parts(tx) += parts(d_n_tx) * d_ramp.head(2 * d_length);
             }
             if (d_effects.offsets[link] != 0 || d_phases[link] != 0)
                 kernels().mix(share, 0, d_phases[link], d_effects.offsets[link], share, d_length);

@@ -58,7 +58,8 @@ private:
     std::vector<double> d_phases;
     double d_wander = 0;
     MatrixXcf d_noise, d_links, d_output;
-    VectorXcf d_jitter, d_ramp;
+    VectorXcf d_jitter;
+    Eigen::ArrayXf d_ramp; ///< each sample's time, once for each of its parts
     std::vector<const cfloat*> d_sources;
 };
 

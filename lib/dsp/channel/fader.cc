@@ -1,8 +1,7 @@
 #include "fader.h"
 
 #include "../air/pulses.h"
-
-#include <boost/random/normal_distribution.hpp>
+#include "../kernels/kernels.h"
 
 #include <map>
 
@@ -12,8 +11,8 @@ namespace {
 
 constexpr int n_sinusoids = 32;
 constexpr int longest_knot_spacing = 256;
-/// Cycles of the fastest sinusoid between knots: straight lines then err by under -55 dB.
-constexpr double cycles_per_knot = 0.015;
+/// Cycles of the fastest sinusoid between knots: straight lines then err by under -50 dB.
+constexpr double cycles_per_knot = 0.02;
 
 } // namespace
 
@@ -21,11 +20,21 @@ gaussian_source::gaussian_source(uint64_t seed) : d_engine(std::mt19937_64(seed)
 
 void gaussian_source::fill(cfloat* out, int count)
 {
-    boost::random::normal_distribution<float> normal(0, std::sqrt(0.5f));
-    xoroshiro128p_prng engine = d_engine;
-    for (int i = 0; i < count; ++i) {
-        const float real = normal(engine);
-        out[i] = {real, normal(engine)};
+    // The radius takes 40 bits, so the tail is true down to a probability of 1e-12.
+    xoroshiro128p_prng engine = d_engine; // a copy stays in registers
+    using batch = Eigen::Array<float, 64, 1>;
+    for (int at = 0; at < count; at += batch::SizeAtCompileTime) {
+        batch radius, angle;
+        for (int i = 0; i < radius.size(); ++i) {
+            const uint64_t bits = engine();
+            radius[i] = int64_t(bits >> 24) + 1;
+            angle[i] = int32_t(bits & 0xffffff);
+        }
+        radius = (-(radius * 0x1p-40f).log()).max(0.0f).sqrt();
+        angle = angle * float(2 * pi * 0x1p-24) - float(pi);
+        const batch real = radius * angle.cos(), imag = radius * angle.sin();
+        for (int i = 0; i < std::min<int>(real.size(), count - at); ++i)
+            out[at + i] = {real[i], imag[i]};
     }
     d_engine = engine;
 }
@@ -41,7 +50,7 @@ fader::fader(const fading_settings& settings) : d_settings(settings), d_random(2
                 settings.colouring.cols() == n_links && settings.block_length >= 0,
             "the paths' means, scatter and colouring do not match their delays and the antennas");
 
-    const pulse sinc = sinc_pulse(0.9);
+    const pulse sinc = sinc_pulse(0.85);
     std::map<int, std::vector<std::pair<int, double>>> shares; // delay -> path, weight
     for (int path = 0; path < n_paths; ++path) {
         const double delay = settings.delays[path];
@@ -52,7 +61,7 @@ fader::fader(const fading_settings& settings) : d_settings(settings), d_random(2
         for (int at = std::lround(delay) - reach; at <= std::lround(delay) + reach; ++at)
             shares[at].push_back({path, sinc.shape(at - delay)});
     }
-    d_spread = MatrixXcd::Zero(shares.size(), n_paths);
+    d_spread = MatrixXcf::Zero(shares.size(), n_paths);
     for (const auto& [delay, paths] : shares) {
         for (const auto& [path, weight] : paths)
             d_spread(d_delays.size(), path) = weight;
@@ -86,7 +95,14 @@ MatrixXcf fader::taps_of_rays() const
         d_rays.colwise().sum().matrix().reshaped(d_settings.means.cols(), d_settings.means.rows());
     const Eigen::Map<const VectorXd> scatter(d_settings.scatter.data(), d_settings.scatter.size());
     const MatrixXcd coloured = d_settings.colouring.lazyProduct(white) * scatter.asDiagonal();
-    return MatrixXcd(d_spread * MatrixXcd(d_settings.means + coloured.transpose())).cast<cfloat>();
+    const MatrixXcf gains = (d_settings.means + coloured.transpose()).cast<cfloat>();
+    MatrixXcf taps(d_spread.rows(), gains.cols());
+    std::vector<const cfloat*> paths;
+    for (const auto& column : d_spread.colwise())
+        paths.push_back(column.data());
+    for (int link = 0; link < gains.cols(); ++link)
+        kernels().combine(paths.data(), &gains(0, link), paths.size(), &taps(0, link), taps.rows());
+    return taps;
 }
 
 void fader::set_doppler(double cycles_per_sample)
@@ -111,6 +127,7 @@ void fader::aim()
     if (d_turns.size() == 0) {
         d_knot_spacing =
             std::clamp<double>(cycles_per_knot / d_settings.doppler, 1, longest_knot_spacing);
+        d_knot_spacing -= d_knot_spacing > 32 ? d_knot_spacing % 16 : 0; // whole vectors
         d_turns = (d_cosines * (2 * pi * d_settings.doppler * d_knot_spacing)).unaryExpr(&phasor);
     }
     d_rays *= d_turns;

@@ -7,7 +7,7 @@
 
 namespace gr::ostbc_blind {
 
-/// Independent complex Gaussians of unit variance, by the ziggurat method: no pool, no repeats.
+/// Independent complex Gaussians of unit variance, by the Box-Muller method: no pool, no repeats.
 class gaussian_source
 {
 public:
@@ -52,7 +52,7 @@ private:
     fading_settings d_settings;
     gaussian_source d_random;
     std::vector<int> d_delays;
-    MatrixXcd d_spread;        ///< [delay][path]
+    MatrixXcf d_spread;        ///< [delay][path]
     Eigen::ArrayXXcd d_rays;   ///< [sinusoid][path * links + link]
     Eigen::ArrayXXd d_cosines; ///< of their angles of arrival
     Eigen::ArrayXXcd d_turns;  ///< from one knot to the next

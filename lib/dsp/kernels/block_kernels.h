@@ -95,24 +95,39 @@ static pass_totals run_pass_for(const ostbc_pass& given)
 static pass_totals run_pass(const ostbc_pass& pass)
 {
     if (pass.n_rx == 2)
-        return pass.n_links == 4 ? run_pass_for<2, 2>(pass) : run_pass_for<2, 0>(pass);
+        return pass.n_links == 4   ? run_pass_for<2, 2>(pass)
+               : pass.n_links == 8 ? run_pass_for<2, 4>(pass)
+                                   : run_pass_for<2, 0>(pass);
     return pass.n_rx == 1 ? run_pass_for<1, 0>(pass) : run_pass_for<0, 0>(pass);
 }
 
 static void smooth(const clanes* basis, const float* gains, int n_dims, int n_columns, int n_links,
                    const clanes* field, clanes* smoothed)
 {
-    for (int i = 0; i < n_columns * n_links; ++i)
-        smoothed[i] = clanes{};
-    for (int dim = 0; dim < n_dims; ++dim, basis += n_columns)
-        for (int link = 0; link < n_links; ++link) {
-            clanes inner{};
-            for (int column = 0; column < n_columns; ++column)
-                inner += add_conj_product(clanes{}, basis[column], field[column * n_links + link]);
-            const clanes weight{splat(gains[dim] * sum(inner.re)),
-                                splat(gains[dim] * sum(inner.im))};
-            for (int column = 0; column < n_columns; ++column)
-                smoothed[column * n_links + link] += basis[column] * weight;
+    // All inner products come first, so that none waits for the one before.
+    constexpr int batch = 32;
+    float weights[batch][2];
+    for (int link = 0; link < n_links; ++link)
+        for (int first = 0; first < n_dims; first += batch) {
+            const int count = n_dims - first < batch ? n_dims - first : batch;
+            const clanes* vectors = basis + first * n_columns;
+            for (int dim = 0; dim < count; ++dim) {
+                clanes inner{};
+                for (int column = 0; column < n_columns; ++column)
+                    inner += add_conj_product(clanes{}, vectors[dim * n_columns + column],
+                                              field[column * n_links + link]);
+                weights[dim][0] = gains[first + dim] * sum(inner.re);
+                weights[dim][1] = gains[first + dim] * sum(inner.im);
+            }
+            for (int column = 0; column < n_columns; ++column) {
+                clanes by_real = first ? smoothed[column * n_links + link] : clanes{}, by_imag{};
+                for (int dim = 0; dim < count; ++dim) {
+                    by_real += vectors[dim * n_columns + column] * weights[dim][0];
+                    by_imag += vectors[dim * n_columns + column] * weights[dim][1];
+                }
+                smoothed[column * n_links + link] = {by_real.re - by_imag.im,
+                                                     by_real.im + by_imag.re};
+            }
         }
 }
 

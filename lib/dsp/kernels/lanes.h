@@ -21,7 +21,10 @@ static inline lanes larger(lanes a, lanes b) { return a > b ? a : b; }
 static inline lanes smaller(lanes a, lanes b) { return a < b ? a : b; }
 static inline float sum(lanes a)
 {
-    return ((a[0] + a[4]) + (a[2] + a[6])) + ((a[1] + a[5]) + (a[3] + a[7]));
+    auto half =
+        __builtin_shufflevector(a, a, 0, 1, 2, 3) + __builtin_shufflevector(a, a, 4, 5, 6, 7);
+    half += __builtin_shufflevector(half, half, 2, 3, 0, 1);
+    return half[0] + half[1];
 }
 
 static inline clanes operator+(const clanes& a, const clanes& b)

@@ -64,7 +64,8 @@ ofdm_search::model ofdm_search::model_for(const attempt& a, const solution* best
 {
     switch (a.kind) {
     case attempt::learnt:
-        return learn(best->estimate.state, best->prior.bend, false);
+        return best->prior.is_learnt ? best->prior
+                                     : learn(best->estimate.state, best->prior.bend, false);
     case attempt::bent:
         return learn(best->estimate.state, {}, true);
     case attempt::whole_taps: {
@@ -198,17 +199,29 @@ ofdm_search::solution ofdm_search::run(float power)
     const code& c = d_grid.block_code();
     const double sent = d_grid.powers(0).sum() * c.n_tx() / c.n_slots();
     double noise_var = power * (d_grid.layout().points().size() > 4 ? 0.02 : 0.1);
-    double cfo = probe_offsets(power / sent, noise_var);
+    double cfo = d_settings.cfo_range.centre();
 
     std::optional<solution> best;
     std::vector<candidate> found;
     for (const attempt& a : d_schedule) {
         const model prior = model_for(a, best ? &*best : nullptr);
         const double link_power = (power - noise_var) / sent;
-        const survivor_result rough = search_survivors(
-            d_grid, d_rotations,
-            {prior.basis, route(found.size()), d_blocks, cfo, link_power, noise_var, n_survivors});
-        solution next = polish(rough.channel, prior, cfo, noise_var);
+        const auto solve = [&] {
+            const survivor_result rough =
+                search_survivors(d_grid, d_rotations,
+                                 {prior.basis, route(found.size()), d_blocks, cfo, link_power,
+                                  noise_var, n_survivors});
+            return polish(rough.channel, prior, cfo, noise_var);
+        };
+        solution next = solve();
+        // Most frames have little offset left, so others are probed only when that fails.
+        const bool turned = std::abs(next.estimate.state.cfo - cfo) * d_grid.duration() > 0.7;
+        if (!best && (turned || !next.estimate.quality.trusted())) {
+            const double assumed = std::exchange(cfo, probe_offsets(link_power, noise_var));
+            if (cfo != assumed)
+                if (solution other = solve(); !(lead_of(next.estimate, other.estimate) > 0))
+                    next = std::move(other);
+        }
         found.push_back(next.estimate);
         if (!best || !(lead_of(best->estimate, next.estimate) >= 0))
             best = std::move(next);

@@ -51,10 +51,11 @@ bool grid_demodulator::track(float power, const frame_context& context)
     refiner::recentre(state, d_grid.duration() + context.gap);
     state.centre = 0;
     state.cfo -= context.removed_offset - d_removed_offset;
-    refinement().refine_in_place(d_current, d_grid.whole(), 8);
+    refinement().refine_in_place(d_current, d_grid.whole(), 8, !context.want_symbols);
     const fit& quality = d_current.quality;
     if (!d_policy.needs_search(quality.pilots_agree, quality.trusted(), state.noise_var))
         return false;
+    refinement().refine_in_place(d_current, d_grid.whole(), 1); // for a fit that is up to date
     candidate found = search(power);
     // Both are weighed under the prior that the search has just learnt.
     d_current.complexity = refinement().complexity(state);

@@ -69,26 +69,24 @@ candidate refiner::refine(channel_state state, span s, int max_steps)
     return c;
 }
 
-void refiner::refine_in_place(candidate& c, span s, int max_steps)
+void refiner::refine_in_place(candidate& c, span s, int max_steps, bool decisions_only)
 {
     recentre(c.state, d_grid.centre_of(s));
     bool settled = false;
     for (int step = 0;; ++step, ++d_steps) {
         const pass_sums& sums = d_grid.pass(c.state, s);
-        if (settled || step == max_steps) {
-            c.quality = judge(c.state, sums, s);
+        c.quality = judge(c.state, sums, s);
+        if (settled || step == max_steps)
             return;
-        }
         // The estimate is settled when a step moves it by much less than its own error, or by
         // about that error while the decisions are too firm to change.
         const float noise_before = c.state.noise_var;
-        const float variance = sums.totals.variance;
         const float moved = update(c.state, sums, s) / (d_fitted_dims * d_grid.n_links());
-        const float half_distance = d_grid.layout().points().min_distance() / 2;
-        const bool firm = variance < 0.005f * half_distance * half_distance * d_grid.blocks_in(s) *
-                                         d_grid.block_code().n_dims();
         const float noise_change = std::abs(c.state.noise_var / noise_before - 1);
-        settled = firm ? moved < 100 && noise_change < 0.5f : moved < 0.02f && noise_change < 0.02f;
+        settled = c.quality.uncertainty < 0.005f ? moved < 100 && noise_change < 0.5f
+                                                 : moved < 0.02f && noise_change < 0.02f;
+        if (settled && decisions_only && c.quality.uncertainty < 1e-5f && c.quality.consistent())
+            return;
     }
 }
 

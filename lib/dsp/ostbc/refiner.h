@@ -48,7 +48,9 @@ public:
 
     /// Iterates until the estimate settles. The grid's last pass is then that of the result.
     candidate refine(channel_state state, span s, int max_steps);
-    void refine_in_place(candidate& c, span s, int max_steps);
+    /// With `decisions_only`, a pass whose decisions are beyond doubt is the last, although the
+    /// estimate moves on after it.
+    void refine_in_place(candidate& c, span s, int max_steps, bool decisions_only = false);
     /// Leaves the channel alone, and only finds the noise level from the decisions.
     candidate assess(channel_state state);
 

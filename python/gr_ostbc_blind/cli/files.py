@@ -170,6 +170,12 @@ def codes(args: argparse.Namespace) -> int:
         for key in ("peaks", "aliases"):
             row[key] = f"pi/{math.pi / row[key]:.3g}".removesuffix("/1")
     for cells in (list(rows[0]), *(list(row.values()) for row in rows)):
-        print(f"{cells[0]:13}", *(f"{cell!s:>{len(key) + 1}}" for key, cell in list(zip(rows[0], cells, strict=True))[1:]))
+        print(
+            f"{cells[0]:13}",
+            *(
+                f"{cell!s:>{len(key) + 1}}"
+                for key, cell in list(zip(rows[0], cells, strict=True))[1:]
+            ),
+        )
     print(CODES_KEY)
     return 0

@@ -218,7 +218,7 @@ class Link(ABC):
             rolloff=wave.rolloff,
             band=wave.band / wave.oversampling,
             chirp_samples=self._chirp_symbols * wave.oversampling,
-            tail_samples=min(128 + 4 * self._window_samples + math.ceil(6 * drift), 1 << 16),
+            tail_samples=min(128 + 5 * self._window_samples + math.ceil(8 * drift), 1 << 16),
             gain=math.sqrt(self.reference_power),
             chirp_amplitude=min(self.amplitude * math.sqrt(self.n_tx), max(0.7, self.amplitude)),
         )

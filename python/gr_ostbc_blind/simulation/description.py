@@ -45,6 +45,8 @@ class Conditions:
     cfo: Any = 0.0
     cfo_spread: float = 0.0
     """A random offset, uniform within this much of `cfo`; in `distributed`, for each link."""
+    training_only: bool = False
+    """In `distributed`: no data follow the training, as the Cramér-Rao bound assumes."""
 
     def __post_init__(self) -> None:
         checks.number("snr_db", self.snr_db, -100, 200)
@@ -52,6 +54,7 @@ class Conditions:
         checks.array("cfo", self.cfo, float)
         checks.number("cfo_spread", self.cfo_spread, 0, 3.15)
         checks.flag("fixed", self.fixed)
+        checks.flag("training_only", self.training_only)
         checks.flag("common_zero", self.common_zero)
         if self.path_delays is not None:
             checks.interval("path_delays", self.path_delays)

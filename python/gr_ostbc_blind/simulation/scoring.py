@@ -47,8 +47,8 @@ def score(case: Case, trial: Trial) -> tuple[dict[str, float], Real]:
     """This frame's value of each metric, and its error of direction, from which the bias comes."""
     link, points, result = case.link, case.link.constellation, trial.result
     symbols, channel = _aligned(case, trial)
-    data = np.isnan(link.pilot_symbols)
-    wrong = points.nearest(symbols[data]) ^ points.nearest(trial.symbols[data])
+    data = np.isnan(link.pilot_symbols[: len(symbols)])
+    wrong = points.nearest(symbols[data]) ^ points.nearest(trial.symbols[: len(symbols)][data])
     errors = np.abs(channel - trial.channel) ** 2
     powers = np.abs(trial.channel) ** 2
     # Ling and Li average the error of each link; the others take the channel as a whole.
@@ -63,8 +63,8 @@ def score(case: Case, trial: Trial) -> tuple[dict[str, float], Real]:
     )
     cfo_errors = np.angle(np.exp(1j * (result.cfo - trial.cfo))) ** 2
     values = {
-        "ber": points.bits_of(wrong).mean(),
-        "ser": np.mean(wrong != 0),
+        "ber": points.bits_of(wrong).sum() / max(wrong.size * points.bits, 1),
+        "ser": np.count_nonzero(wrong) / max(wrong.size, 1),
         "nmse": nmse,
         "direction_mse": np.sum(np.abs(stray) ** 2) / len(stray),
         "offset_mse": np.mean(cfo_errors),

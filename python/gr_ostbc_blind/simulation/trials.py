@@ -164,6 +164,8 @@ def _distributed(draw: _Draw, link: DistributedLink) -> Trial:
     channel = draw.taps(1)[0]
     cfo = draw.cfo(channel.shape)
     sent = link.modulator().modulate(draw.symbols).T
+    if draw.conditions.training_only:
+        sent = sent[: link.training_length]
     turning = channel * np.exp(1j * cfo * np.arange(len(sent))[:, None, None])
     clean = np.einsum("tn,tnm->tm", sent, turning)
     return draw.receive(
