@@ -1,0 +1,150 @@
+id: ostbc_blind_delay_link
+label: Delay Link
+category: '[OSTBC Blind]/Links'
+flags:
+- show_id
+- python
+
+parameters:
+- id: n_tx
+  label: Transmit antennas
+  dtype: int
+  default: '2'
+- id: n_rx
+  label: Receive antennas
+  dtype: int
+  default: '2'
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: '''qpsk'''
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: order
+  label: Greatest channel order (symbols)
+  dtype: int
+  default: '12'
+- id: symbols_per_block
+  label: Symbols per block
+  dtype: int
+  default: '40'
+- id: blocks_per_part
+  label: Blocks per part
+  dtype: int
+  default: '96'
+- id: pilot_blocks
+  label: Pilot blocks
+  dtype: int
+  default: '2'
+- id: orders
+  label: 'Known orders (None: rotate)'
+  dtype: raw
+  default: None
+  hide: part
+- id: samples_per_symbol
+  label: Samples per symbol
+  dtype: int
+  default: '2'
+  hide: part
+  category: On the Air
+- id: rolloff
+  label: Roll-off
+  dtype: real
+  default: '0.35'
+  hide: part
+  category: On the Air
+- id: max_offset_hz
+  label: Greatest offset (Hz)
+  dtype: raw
+  default: None
+  hide: part
+  category: On the Air
+- id: max_clock_ppm
+  label: Greatest clock error (ppm)
+  dtype: real
+  default: '50'
+  hide: part
+  category: On the Air
+- id: amplitude
+  label: RMS amplitude (full scale = 1)
+  dtype: real
+  default: '0.18'
+  hide: part
+  category: On the Air
+- id: fec
+  label: Error correction
+  dtype: enum
+  default: '''none'''
+  hide: part
+  options:
+  - '''none'''
+  - '''convolutional'''
+  option_labels:
+  - none
+  - convolutional
+  category: On the Air
+- id: frames_per_packet
+  label: 'Frames per packet (0: automatic)'
+  dtype: int
+  default: '0'
+  hide: part
+  category: On the Air
+- id: frames_per_sync
+  label: 'Frames per sync word (0: automatic)'
+  dtype: int
+  default: '0'
+  hide: part
+  category: On the Air
+
+value: ${ ob.DelayLink(n_tx=n_tx, n_rx=n_rx, constellation=constellation, sample_rate=sample_rate, order=order,
+  symbols_per_block=symbols_per_block, blocks_per_part=blocks_per_part, pilot_blocks=pilot_blocks, orders=orders,
+  samples_per_symbol=samples_per_symbol, rolloff=rolloff, max_offset_hz=max_offset_hz, max_clock_ppm=max_clock_ppm,
+  amplitude=amplitude, fec=fec.strip("'"), frames_per_packet=frames_per_packet, frames_per_sync=frames_per_sync)
+  }
+
+asserts:
+- ${ 1 <= n_rx <= 8 }
+- ${ sample_rate > 0 }
+- ${ 0 < amplitude <= 1 }
+- ${ 0 <= max_clock_ppm <= 1000 }
+- ${ 2 <= samples_per_symbol <= 16 }
+- ${ 0.1 <= rolloff <= 1 }
+- ${ 2 <= n_tx <= 4 }
+- ${ n_rx >= n_tx }
+- ${ 0 <= order <= 64 }
+- ${ 1 <= symbols_per_block <= 256 }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  var_make: |-
+    self.${id} = ${id} = ob.DelayLink(
+        n_tx=${n_tx},
+        n_rx=${n_rx},
+        constellation=${constellation},
+        sample_rate=${sample_rate},
+        order=${order},
+        symbols_per_block=${symbols_per_block},
+        blocks_per_part=${blocks_per_part},
+        pilot_blocks=${pilot_blocks},
+        orders=${orders},
+        samples_per_symbol=${samples_per_symbol},
+        rolloff=${rolloff},
+        max_offset_hz=${max_offset_hz},
+        max_clock_ppm=${max_clock_ppm},
+        amplitude=${amplitude},
+        fec=${fec},
+        frames_per_packet=${frames_per_packet},
+        frames_per_sync=${frames_per_sync},
+    )
+
+documentation: |
+  Structured transmit delay: an independent, zero-padded stream from each antenna, for long-
+  lived frequency-selective channels. It needs as many receive antennas as transmit antennas.
+  On the air, allow about 6 symbols of order for the pulse, besides the echoes.
+
+  Give this variable to both ends of the link. Constellation: 'bpsk', 'qpsk', '8psk', '16qam',
+  '64qam', or a Constellation Object. Greatest offset: None means 5 % of the sample rate.
+
+file_format: 1

@@ -1,0 +1,148 @@
+id: ostbc_blind_distributed_link
+label: Distributed Link
+category: '[OSTBC Blind]/Links'
+flags:
+- show_id
+- python
+
+parameters:
+- id: n_tx
+  label: Transmit antennas
+  dtype: int
+  default: '2'
+- id: n_rx
+  label: Receive antennas
+  dtype: int
+  default: '2'
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: '''qpsk'''
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: code
+  label: 'Code (None: independent streams)'
+  dtype: raw
+  default: '''alamouti'''
+- id: training
+  label: Training
+  dtype: enum
+  default: '''random'''
+  options:
+  - '''random'''
+  - '''hadamard'''
+  option_labels:
+  - random
+  - hadamard
+- id: training_length
+  label: Training length (symbols)
+  dtype: int
+  default: '64'
+- id: blocks_per_frame
+  label: Blocks per frame
+  dtype: int
+  default: '480'
+- id: samples_per_symbol
+  label: Samples per symbol
+  dtype: int
+  default: '2'
+  hide: part
+  category: On the Air
+- id: rolloff
+  label: Roll-off
+  dtype: real
+  default: '0.35'
+  hide: part
+  category: On the Air
+- id: max_offset_hz
+  label: Greatest offset (Hz)
+  dtype: raw
+  default: None
+  hide: part
+  category: On the Air
+- id: max_clock_ppm
+  label: Greatest clock error (ppm)
+  dtype: real
+  default: '50'
+  hide: part
+  category: On the Air
+- id: amplitude
+  label: RMS amplitude (full scale = 1)
+  dtype: real
+  default: '0.18'
+  hide: part
+  category: On the Air
+- id: fec
+  label: Error correction
+  dtype: enum
+  default: '''none'''
+  hide: part
+  options:
+  - '''none'''
+  - '''convolutional'''
+  option_labels:
+  - none
+  - convolutional
+  category: On the Air
+- id: frames_per_packet
+  label: 'Frames per packet (0: automatic)'
+  dtype: int
+  default: '0'
+  hide: part
+  category: On the Air
+- id: frames_per_sync
+  label: 'Frames per sync word (0: automatic)'
+  dtype: int
+  default: '0'
+  hide: part
+  category: On the Air
+
+value: ${ ob.DistributedLink(n_tx=n_tx, n_rx=n_rx, constellation=constellation, sample_rate=sample_rate,
+  code=code, training=training.strip("'"), training_length=training_length, blocks_per_frame=blocks_per_frame,
+  samples_per_symbol=samples_per_symbol, rolloff=rolloff, max_offset_hz=max_offset_hz, max_clock_ppm=max_clock_ppm,
+  amplitude=amplitude, fec=fec.strip("'"), frames_per_packet=frames_per_packet, frames_per_sync=frames_per_sync)
+  }
+
+asserts:
+- ${ 1 <= n_rx <= 8 }
+- ${ sample_rate > 0 }
+- ${ 0 < amplitude <= 1 }
+- ${ 0 <= max_clock_ppm <= 1000 }
+- ${ 2 <= samples_per_symbol <= 16 }
+- ${ 0.1 <= rolloff <= 1 }
+- ${ 1 <= n_tx <= 8 }
+- ${ training_length >= 2 * n_tx }
+- ${ blocks_per_frame >= 1 }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  var_make: |-
+    self.${id} = ${id} = ob.DistributedLink(
+        n_tx=${n_tx},
+        n_rx=${n_rx},
+        constellation=${constellation},
+        sample_rate=${sample_rate},
+        code=${code},
+        training=${training},
+        training_length=${training_length},
+        blocks_per_frame=${blocks_per_frame},
+        samples_per_symbol=${samples_per_symbol},
+        rolloff=${rolloff},
+        max_offset_hz=${max_offset_hz},
+        max_clock_ppm=${max_clock_ppm},
+        amplitude=${amplitude},
+        fec=${fec},
+        frames_per_packet=${frames_per_packet},
+        frames_per_sync=${frames_per_sync},
+    )
+
+documentation: |
+  Flat fading with an offset on every link, as when each radio has its own oscillator. The
+  transmitters must still share their symbol timing.
+
+  Give this variable to both ends of the link. Constellation: 'bpsk', 'qpsk', '8psk', '16qam',
+  '64qam', or a Constellation Object. Greatest offset: None means 5 % of the sample rate.
+
+file_format: 1

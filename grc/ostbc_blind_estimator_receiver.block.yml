@@ -1,0 +1,92 @@
+id: ostbc_blind_estimator_receiver
+label: Estimator Receiver
+category: '[OSTBC Blind]/Parts'
+flags:
+- python
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: estimator
+  label: Estimator (function)
+  dtype: raw
+  default: None
+- id: decisions
+  label: Output decisions
+  dtype: bool
+  default: 'True'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+- id: soft
+  label: Output soft symbols
+  dtype: bool
+  default: 'False'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+- id: llr
+  label: Output LLRs
+  dtype: bool
+  default: 'True'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_rx }
+
+outputs:
+- label: decisions
+  domain: stream
+  dtype: byte
+  hide: ${ not decisions }
+- label: soft
+  domain: stream
+  dtype: complex
+  hide: ${ not soft }
+- label: llr
+  domain: stream
+  dtype: float
+  hide: ${ not llr }
+- domain: message
+  id: estimates
+  optional: true
+
+asserts:
+- ${ isinstance(link, ob.OfdmLink) }
+- ${ callable(estimator) }
+- ${ decisions or soft or llr }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  make: |-
+    ob.EstimatorReceiver(
+        ${link},
+        ${estimator},
+        outputs=["decisions"] * ${decisions} + ["soft"] * ${soft} + ["llr"] * ${llr},
+    )
+
+documentation: |
+  A Frame Receiver for an OFDM link, with your own channel estimator in Python. estimator(y,
+  link) gets a frame after the FFT, [blocks, carriers, slots, rx], and returns the channel,
+  [carriers, tx, rx]. It is seldom fast enough for a radio.
+
+file_format: 1

@@ -1,0 +1,41 @@
+id: ostbc_blind_frame_encoder
+label: Frame Encoder
+category: '[OSTBC Blind]/Parts'
+flags:
+- python
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: amplitude
+  label: 'Amplitude (1: unit symbol energy)'
+  dtype: real
+  default: '1'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_tx }
+
+asserts:
+- ${ isinstance(link, ob.Link) }
+- ${ amplitude > 0 }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  make: ob.FrameEncoder(${link}, amplitude=${amplitude})
+
+documentation: |
+  Data symbols to frames: pilots, symbol powers, the space-time code and, in OFDM, the FFT.
+  One stream for each antenna, at the link's symbol rate. A last, partial frame is completed.
+  Leave the amplitude at 1 before a Segment Shaper.
+
+file_format: 1

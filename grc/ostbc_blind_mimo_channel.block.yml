@@ -1,0 +1,210 @@
+id: ostbc_blind_mimo_channel
+label: MIMO Channel
+category: '[OSTBC Blind]/Testing'
+flags:
+- python
+
+parameters:
+- id: n_tx
+  label: Transmit antennas
+  dtype: int
+  default: '2'
+  hide: part
+- id: n_rx
+  label: Receive antennas
+  dtype: int
+  default: '2'
+  hide: part
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: snr_db
+  label: SNR (dB)
+  dtype: raw
+  default: '20'
+- id: reference_power
+  label: Reference power
+  dtype: real
+  default: '1'
+  hide: part
+- id: offset_hz
+  label: Offset (Hz)
+  dtype: raw
+  default: '0'
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: truth_interval
+  label: True channel every (samples)
+  dtype: int
+  default: '0'
+  hide: part
+- id: taps
+  label: Given taps [tap][tx][rx]
+  dtype: raw
+  default: None
+  hide: part
+  category: Paths
+- id: delays
+  label: Path delays (samples)
+  dtype: real_vector
+  default: '[0]'
+  category: Paths
+- id: powers_db
+  label: Path powers (dB)
+  dtype: raw
+  default: None
+  hide: part
+  category: Paths
+- id: k_factor
+  label: Rician K (linear)
+  dtype: real
+  default: '0'
+  hide: part
+  category: Paths
+- id: fading
+  label: Fading
+  dtype: enum
+  default: '''static'''
+  options:
+  - '''static'''
+  - '''block'''
+  - '''doppler'''
+  option_labels:
+  - static
+  - block
+  - doppler
+  category: Paths
+- id: block_length
+  label: Block length (samples)
+  dtype: int
+  default: '0'
+  hide: part
+  category: Paths
+- id: doppler_hz
+  label: Greatest Doppler shift (Hz)
+  dtype: real
+  default: '0'
+  hide: part
+  category: Paths
+- id: tx_correlation
+  label: Transmit correlation
+  dtype: raw
+  default: '0'
+  hide: part
+  category: Paths
+- id: rx_correlation
+  label: Receive correlation
+  dtype: raw
+  default: '0'
+  hide: part
+  category: Paths
+- id: clock_ppm
+  label: Clock error (ppm)
+  dtype: real
+  default: '0'
+  hide: part
+  category: Front End
+- id: phase_noise_hz
+  label: Linewidth (Hz)
+  dtype: real
+  default: '0'
+  hide: part
+  category: Front End
+- id: dc
+  label: DC offset
+  dtype: complex
+  default: '0'
+  hide: part
+  category: Front End
+- id: iq_gain_db
+  label: IQ gain imbalance (dB)
+  dtype: real
+  default: '0'
+  hide: part
+  category: Front End
+- id: iq_phase_deg
+  label: IQ phase imbalance (degrees)
+  dtype: real
+  default: '0'
+  hide: part
+  category: Front End
+
+inputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_tx }
+
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_rx }
+- domain: message
+  id: true_channel
+  optional: true
+  hide: ${ truth_interval == 0 }
+
+asserts:
+- ${ 1 <= n_tx <= 16 }
+- ${ 1 <= n_rx <= 8 }
+- ${ sample_rate > 0 }
+- ${ reference_power > 0 }
+- ${ k_factor >= 0 }
+- ${ abs(clock_ppm) <= 1000 }
+- ${ 0 <= doppler_hz <= sample_rate / 10 }
+- ${ (block_length > 0) == ('block' in fading) }
+- ${ doppler_hz == 0 or 'doppler' in fading }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  make: |-
+    ob.MimoChannel(
+        ${n_tx},
+        ${n_rx},
+        sample_rate=${sample_rate},
+        snr_db=${snr_db},
+        reference_power=${reference_power},
+        offset_hz=${offset_hz},
+        seed=${seed},
+        truth_interval=${truth_interval},
+        taps=${taps},
+        delays=${delays},
+        powers_db=${powers_db},
+        k_factor=${k_factor},
+        fading=${fading},
+        block_length=${block_length},
+        doppler_hz=${doppler_hz},
+        tx_correlation=${tx_correlation},
+        rx_correlation=${rx_correlation},
+        clock_ppm=${clock_ppm},
+        phase_noise_hz=${phase_noise_hz},
+        dc=${dc},
+        iq_gain_db=${iq_gain_db},
+        iq_phase_deg=${iq_phase_deg},
+    )
+  callbacks:
+  - set_snr_db(${snr_db})
+  - set_offset_hz(${offset_hz})
+  - set_doppler_hz(${doppler_hz})
+  - set_clock_ppm(${clock_ppm})
+  - set_phase_noise_hz(${phase_noise_hz})
+  - set_dc(${dc})
+  - set_iq_imbalance(${iq_gain_db}, ${iq_phase_deg})
+
+documentation: |
+  Fading, offsets, true Gaussian noise and the faults of a front end. The same seed gives the
+  same output.
+
+  The noise variance is the reference power over the SNR (None: no noise). Use 1 for bare
+  frames, and link.reference_power after a Transmitter. The offset is one value, or [tx][rx].
+  Given taps replace the random paths, which have unit power in all. A correlation is a
+  coefficient between neighbours, or a matrix. The true channel, if asked for, comes as a tag,
+  which the informed receiver reads, and as a message.
+
+file_format: 1

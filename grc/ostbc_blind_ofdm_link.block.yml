@@ -1,0 +1,164 @@
+id: ostbc_blind_ofdm_link
+label: OFDM Link
+category: '[OSTBC Blind]/Links'
+flags:
+- show_id
+- python
+
+parameters:
+- id: code
+  label: Code
+  dtype: raw
+  default: '''alamouti'''
+- id: n_rx
+  label: Receive antennas
+  dtype: int
+  default: '2'
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: '''qpsk'''
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: fft_size
+  label: FFT size
+  dtype: int
+  default: '64'
+- id: cyclic_prefix
+  label: Cyclic prefix (samples)
+  dtype: int
+  default: '16'
+- id: carriers
+  label: Carriers (count, list or None)
+  dtype: raw
+  default: None
+  hide: part
+- id: blocks_per_frame
+  label: Blocks per frame
+  dtype: int
+  default: '8'
+- id: pilots
+  label: Pilots (count or list)
+  dtype: raw
+  default: '4'
+- id: delay_range
+  label: Delay range (samples)
+  dtype: raw
+  default: None
+  hide: part
+- id: powers
+  label: 'Symbol powers (None: equal)'
+  dtype: raw
+  default: None
+  hide: part
+- id: power_carriers
+  label: Carriers with those powers
+  dtype: raw
+  default: None
+  hide: part
+- id: differential
+  label: Differential
+  dtype: bool
+  default: 'False'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+- id: max_offset_hz
+  label: Greatest offset (Hz)
+  dtype: raw
+  default: None
+  hide: part
+  category: On the Air
+- id: max_clock_ppm
+  label: Greatest clock error (ppm)
+  dtype: real
+  default: '50'
+  hide: part
+  category: On the Air
+- id: amplitude
+  label: RMS amplitude (full scale = 1)
+  dtype: real
+  default: '0.18'
+  hide: part
+  category: On the Air
+- id: fec
+  label: Error correction
+  dtype: enum
+  default: '''none'''
+  hide: part
+  options:
+  - '''none'''
+  - '''convolutional'''
+  option_labels:
+  - none
+  - convolutional
+  category: On the Air
+- id: frames_per_packet
+  label: 'Frames per packet (0: automatic)'
+  dtype: int
+  default: '0'
+  hide: part
+  category: On the Air
+- id: frames_per_sync
+  label: 'Frames per sync word (0: automatic)'
+  dtype: int
+  default: '0'
+  hide: part
+  category: On the Air
+
+value: ${ ob.OfdmLink(code=code, n_rx=n_rx, constellation=constellation, sample_rate=sample_rate, fft_size=fft_size,
+  cyclic_prefix=cyclic_prefix, carriers=carriers, blocks_per_frame=blocks_per_frame, pilots=pilots, delay_range=delay_range,
+  powers=powers, power_carriers=power_carriers, differential=differential, max_offset_hz=max_offset_hz,
+  max_clock_ppm=max_clock_ppm, amplitude=amplitude, fec=fec.strip("'"), frames_per_packet=frames_per_packet,
+  frames_per_sync=frames_per_sync) }
+
+asserts:
+- ${ 1 <= n_rx <= 8 }
+- ${ sample_rate > 0 }
+- ${ 0 < amplitude <= 1 }
+- ${ 0 <= max_clock_ppm <= 1000 }
+- ${ 16 <= fft_size <= 4096 }
+- ${ 0 <= cyclic_prefix < fft_size }
+- ${ blocks_per_frame >= 1 }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  var_make: |-
+    self.${id} = ${id} = ob.OfdmLink(
+        code=${code},
+        n_rx=${n_rx},
+        constellation=${constellation},
+        sample_rate=${sample_rate},
+        fft_size=${fft_size},
+        cyclic_prefix=${cyclic_prefix},
+        carriers=${carriers},
+        blocks_per_frame=${blocks_per_frame},
+        pilots=${pilots},
+        delay_range=${delay_range},
+        powers=${powers},
+        power_carriers=${power_carriers},
+        differential=${differential},
+        max_offset_hz=${max_offset_hz},
+        max_clock_ppm=${max_clock_ppm},
+        amplitude=${amplitude},
+        fec=${fec},
+        frames_per_packet=${frames_per_packet},
+        frames_per_sync=${frames_per_sync},
+    )
+
+documentation: |
+  A space-time code on every OFDM carrier, for frequency-selective channels. Carriers: None
+  uses 13/16 of them around an empty DC carrier. Pilots: how many blocks to spread over the
+  band, or (block, carrier) pairs. Delay range: a (low, high) bound on the echoes; None is the
+  whole prefix. Code: a name that `ostbc-blind codes` lists, or ob.Code(basis).
+
+  Give this variable to both ends of the link. Constellation: 'bpsk', 'qpsk', '8psk', '16qam',
+  '64qam', or a Constellation Object. Greatest offset: None means 5 % of the sample rate.
+
+file_format: 1

@@ -1,0 +1,47 @@
+id: ostbc_blind_packet_decoder
+label: Packet Decoder
+category: '[OSTBC Blind]/Parts'
+flags:
+- python
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: keep_bad
+  label: Output bad packets too
+  dtype: bool
+  default: 'False'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+
+inputs:
+- label: llr
+  domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: byte
+- domain: message
+  id: pdus
+  optional: true
+
+asserts:
+- ${ isinstance(link, ob.Link) }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  make: ob.PacketDecoder(${link}, keep_bad=${keep_bad})
+
+documentation: |
+  LLRs to the bytes of sound packets, and to PDUs. The first byte after a loss is tagged
+  byte_offset. Its status() counts packets good, bad and missed.
+
+file_format: 1

@@ -1,0 +1,53 @@
+id: ostbc_blind_preset_link
+label: Preset Link
+category: '[OSTBC Blind]/Links'
+flags:
+- show_id
+- python
+
+parameters:
+- id: preset
+  label: Preset
+  dtype: enum
+  default: '''flat-2x2'''
+  options:
+  - '''flat-2x2'''
+  - '''flat-4x2'''
+  - '''ofdm-2x2'''
+  - '''ofdm-2x1'''
+  - '''ofdm-4x2'''
+  - '''delay-2x2'''
+  - '''distributed-2x2'''
+  option_labels:
+  - flat-2x2
+  - flat-4x2
+  - ofdm-2x2
+  - ofdm-2x1
+  - ofdm-4x2
+  - delay-2x2
+  - distributed-2x2
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: changes
+  label: Changes (dictionary)
+  dtype: raw
+  default: '{}'
+  hide: part
+
+value: ${ ob.get_preset(preset.strip("'"), sample_rate=sample_rate, **changes) }
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ isinstance(changes, dict) }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  var_make: self.${id} = ${id} = ob.get_preset(${preset}, sample_rate=${sample_rate}, **${changes})
+
+documentation: |
+  A ready-made link, the same as `ostbc-blind --preset`. Changes: any parameters of that kind
+  of link, as in {'fec': 'convolutional'}.
+
+file_format: 1

@@ -1,0 +1,56 @@
+id: ostbc_blind_recording_sink
+label: Recording Sink
+category: '[OSTBC Blind]/Recordings'
+flags:
+- python
+
+parameters:
+- id: path
+  label: File
+  dtype: file_save
+  default: ''
+- id: n_channels
+  label: Antennas
+  dtype: int
+  default: '2'
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: link
+  label: Link (or None)
+  dtype: raw
+  default: None
+  hide: part
+- id: frequency
+  label: 'Centre frequency (Hz; 0: unknown)'
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_channels }
+
+asserts:
+- ${ 1 <= n_channels <= 16 }
+- ${ sample_rate > 0 }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  make: |-
+    ob.RecordingSink(
+        ${path},
+        ${n_channels},
+        ${sample_rate},
+        link=${link},
+        frequency=${frequency},
+    )
+
+documentation: |
+  Writes one SigMF pair of interleaved cf32_le samples, replacing any of that name. With a
+  link, `ostbc-blind rx` reads the recording unaided.
+
+file_format: 1

@@ -1,0 +1,45 @@
+id: ostbc_blind_recording_source
+label: Recording Source
+category: '[OSTBC Blind]/Recordings'
+flags:
+- python
+
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+- id: n_channels
+  label: Antennas
+  dtype: int
+  default: '2'
+- id: repeat
+  label: Repeat
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_channels }
+
+asserts:
+- ${ 1 <= n_channels <= 8 }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  make: ob.RecordingSource(${path}, ${n_channels}, repeat=${repeat})
+
+documentation: |
+  Plays a SigMF pair, archive or collection, a .npy array, or a raw file whose ending names
+  its format (.cf32, .cs16, .cs8, .cu8): one stream for each antenna, as fast as they are
+  taken.
+
+file_format: 1

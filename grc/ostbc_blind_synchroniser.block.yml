@@ -1,0 +1,43 @@
+id: ostbc_blind_synchroniser
+label: Synchroniser
+category: '[OSTBC Blind]/Parts'
+flags:
+- python
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: false_alarm
+  label: False alarms (per sample)
+  dtype: real
+  default: 1e-9
+  hide: part
+
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_rx }
+
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ link.n_rx }
+
+asserts:
+- ${ isinstance(link, ob.Link) }
+- ${ 1e-30 <= false_alarm <= 1e-2 }
+
+templates:
+  imports: import gr_ostbc_blind as ob
+  make: ob.Synchroniser(${link}, false_alarm=${false_alarm})
+
+documentation: |
+  Finds sync words on all antennas together, and removes DC, the coarse offset, and the timing
+  and clock errors. Out come whole segments of aligned frames, one segment late. Tell the
+  Frame Receiver that it follows this block.
+
+file_format: 1
