@@ -54,18 +54,17 @@ inputs:
   multiplicity: ${ link.n_rx }
 
 outputs:
-- label: decisions
+- label: out0
   domain: stream
-  dtype: byte
-  hide: ${ not decisions }
-- label: soft
+  dtype: ${ (['byte'] * decisions + ['complex'] * soft + ['float'] * 3)[0] }
+- label: out1
   domain: stream
-  dtype: complex
-  hide: ${ not soft }
-- label: llr
+  dtype: ${ (['byte'] * decisions + ['complex'] * soft + ['float'] * 3)[1] }
+  hide: ${ decisions + soft + llr <= 1 }
+- label: out2
   domain: stream
-  dtype: float
-  hide: ${ not llr }
+  dtype: ${ (['byte'] * decisions + ['complex'] * soft + ['float'] * 3)[2] }
+  hide: ${ decisions + soft + llr <= 2 }
 - domain: message
   id: estimates
   optional: true

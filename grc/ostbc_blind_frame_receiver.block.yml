@@ -80,18 +80,17 @@ inputs:
   multiplicity: ${ link.n_rx }
 
 outputs:
-- label: decisions
+- label: out0
   domain: stream
-  dtype: byte
-  hide: ${ not decisions }
-- label: soft
+  dtype: ${ (['byte'] * decisions + ['complex'] * soft + ['float'] * 3)[0] }
+- label: out1
   domain: stream
-  dtype: complex
-  hide: ${ not soft }
-- label: llr
+  dtype: ${ (['byte'] * decisions + ['complex'] * soft + ['float'] * 3)[1] }
+  hide: ${ decisions + soft + llr <= 1 }
+- label: out2
   domain: stream
-  dtype: float
-  hide: ${ not llr }
+  dtype: ${ (['byte'] * decisions + ['complex'] * soft + ['float'] * 3)[2] }
+  hide: ${ decisions + soft + llr <= 2 }
 - domain: message
   id: estimates
   optional: true
@@ -115,7 +114,8 @@ templates:
 
 documentation: |
   Aligned frames to decisions, soft symbols and LLRs (positive means 1), for the data symbols.
-  Each frame's channel, offset (Hz), snr (dB) and trusted come as tags and as a message.
+  Those that are turned on take the ports in that order. Each frame's channel, offset (Hz),
+  snr (dB) and trusted come as tags and as a message.
 
   Method: auto, or any published method or baseline in docs/methods.md. Those that use cvxpy
   are far from real time. A link that the method cannot resolve is refused, unless ambiguity

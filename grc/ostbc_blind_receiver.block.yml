@@ -75,14 +75,14 @@ inputs:
   multiplicity: ${ link.n_rx }
 
 outputs:
-- label: bytes
+- label: out
   domain: stream
-  dtype: byte
-  hide: ${ pdus }
+  dtype: ${ 'complex' if pdus else 'byte' }
+  hide: ${ pdus and not soft }
 - label: soft
   domain: stream
   dtype: complex
-  hide: ${ not soft }
+  hide: ${ pdus or not soft }
 - domain: message
   id: pdus
   optional: true

@@ -1,8 +1,12 @@
 // The blocks, and the settings that only they take.
+#include <gnuradio/hier_block2.h>
 #include <gnuradio/ostbc_blind/blocks.h>
 #include <pybind11/complex.h>
 #include <pybind11/eigen.h>
 #include <pybind11/stl.h>
+
+#include <list>
+#include <map>
 
 namespace py = pybind11;
 using namespace gr::ostbc_blind;
@@ -16,6 +20,50 @@ using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_pt
 using unlocked = py::call_guard<py::gil_scoped_release>;
 
 std::string_view view_of(const py::bytes& bytes) { return std::string_view(bytes); }
+
+/// A message port of a hierarchical block, and the inner block whose port of that name it shows.
+struct exposed_port {
+    std::weak_ptr<gr::basic_block> inner;
+    std::string name;
+};
+
+struct watched_block {
+    std::weak_ptr<gr::hier_block2> block;
+    long own_references;
+    std::vector<exposed_port> ports;
+};
+
+void dismantle(const watched_block& unused)
+{
+    const auto outer = unused.block.lock();
+    if (!outer)
+        return;
+    for (const auto& [weak, name] : unused.ports) {
+        if (outer->message_port_is_hier_in(pmt::mp(name)))
+            outer->msg_disconnect(outer, name, weak.lock(), name);
+        else
+            outer->msg_disconnect(weak.lock(), name, outer, name);
+    }
+    outer->disconnect_all();
+}
+
+/// A hierarchical block with message ports holds references to itself, so GNU Radio never frees
+/// it, nor its buffers; a few hundred would exhaust the system's shared memory. This notes a new
+/// one, which only Python yet holds, and dismantles earlier ones that nothing else does.
+void collect_when_unused(const gr::hier_block2_sptr& block,
+                         const std::map<std::string, gr::basic_block_sptr>& ports)
+{
+    static std::list<watched_block> watched;
+    watched.remove_if([](const watched_block& entry) {
+        if (entry.block.use_count() > entry.own_references)
+            return false;
+        dismantle(entry);
+        return true;
+    });
+    watched.push_back({block, block.use_count() - 2, {}}); // less Python's, and this call's
+    for (const auto& [name, inner] : ports)
+        watched.back().ports.push_back({inner, name});
+}
 
 void bind_settings(py::module& m)
 {
@@ -66,6 +114,7 @@ void bind_settings(py::module& m)
 void bind_blocks(py::module& m)
 {
     bind_settings(m);
+    m.def("collect_when_unused", &collect_when_unused);
     block_class<packet_encoder>(m, "packet_encoder")
         .def(py::init(&packet_encoder::make))
         .def("dropped_pdus", &packet_encoder::dropped_pdus);

@@ -89,6 +89,9 @@ class FrameReceiver(native.frame_receiver):
         **options: Any,
     ) -> None:
         method = checks.choice(f"{checked_link(link).scheme} method", method, link.methods)
+        options = {
+            checks.choice(f"{link.scheme} option", k, link.options): v for k, v in options.items()
+        }
         if method == "informed" and synchronised:
             raise ValueError(
                 "method 'informed' needs aligned frames: a synchroniser changes the channel"

@@ -1,44 +1,22 @@
 """Parameter checks. Each error names the parameter and says what would work."""
 
-import difflib
 import json
 import math
 import numbers
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .names import choice as choice
+from .names import shown as shown
+
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
 Range = tuple[float, float]
 
 MAX_JSON_BYTES = 1 << 26
-
-
-def shown(value: object) -> str:
-    """A value for an error message, cut short."""
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
-def choice(what: str, given: object, names: Iterable[str]) -> str:
-    """The one of `names` that `given` spells, whatever its case, hyphens and underscores."""
-
-    def plain(name: str) -> str:
-        return "".join(name.lower().replace("_", " ").replace("-", " ").split())
-
-    known = {plain(name): name for name in names}
-    wanted = plain(given[:100]) if isinstance(given, str) else ""
-    if wanted in known:
-        return known[wanted]
-    close = [known[name] for name in difflib.get_close_matches(wanted, known, n=2)]
-    hint = f" Did you mean {' or '.join(close)}?" if close else ""
-    raise ValueError(
-        f"unknown {what} {shown(given)}.{hint} Choose from: {', '.join(known.values())}"
-    )
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:

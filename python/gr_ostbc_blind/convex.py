@@ -11,6 +11,14 @@ MAX_SIZE = 400
 """The most rows in a matrix variable."""
 
 
+def check_size(rows: int) -> None:
+    if rows > MAX_SIZE:
+        raise ValueError(
+            f"this semidefinite programme would have {rows} rows, above the limit of {MAX_SIZE}: "
+            "narrow delay_range, use fewer blocks, set group_size, or use method 'auto'"
+        )
+
+
 def load_cvxpy() -> Any:
     try:
         return import_module("cvxpy")
@@ -23,11 +31,6 @@ def load_cvxpy() -> Any:
 
 def _solve(objective: Real, constraints: Any) -> tuple[Real, Real]:
     """The eigenvalues and vectors of the G >= 0 that maximises trace(objective G)."""
-    if len(objective) > MAX_SIZE:
-        raise ValueError(
-            f"this semidefinite programme has {len(objective)} rows, above the limit of {MAX_SIZE}: "
-            "narrow delay_range, set group_size, or use method 'auto'"
-        )
     cvxpy = load_cvxpy()
     g = cvxpy.Variable(objective.shape, PSD=True)
     gain = cvxpy.sum(cvxpy.multiply(objective / np.abs(objective).max(), g))

@@ -12,7 +12,6 @@ from .blocks import checked_link
 from .checks import Real
 from .links import Link, OfdmLink
 
-
 COPIES = 2
 """Of each update: GNU Radio 3.10.5's vector sink draws the item after the first that it is given."""
 
@@ -25,7 +24,11 @@ class EstimateStreams(gr.sync_block):
     def __init__(self, link: Link, n_points: int = 64, update_rate: float = 20.0) -> None:
         n_links = checked_link(link).n_tx * link.n_rx
         n_points = checks.integer("n_points", n_points, 2, 4096)
-        super().__init__("ostbc_estimate_streams", None, [np.float32, np.float32, *[(np.float32, n_points)] * n_links])
+        super().__init__(
+            "ostbc_estimate_streams",
+            None,
+            [np.float32, np.float32, *[(np.float32, n_points)] * n_links],
+        )
         self.set_output_multiple(COPIES)
         self._link, self._n_points = link, n_points
         self._period = 1 / checks.number("update_rate", update_rate, 1e-3, 1e9)
@@ -47,7 +50,9 @@ class EstimateStreams(gr.sync_block):
         rows = np.reshape(channel, (-1, link.n_tx * link.n_rx)).T / np.sqrt(link.reference_power)
         if not isinstance(link, OfdmLink):
             frequencies = np.linspace(-0.5, 0.5, self._n_points)
-            return np.abs(rows @ np.exp(-2j * np.pi * np.outer(np.arange(rows.shape[1]), frequencies)))
+            return np.abs(
+                rows @ np.exp(-2j * np.pi * np.outer(np.arange(rows.shape[1]), frequencies))
+            )
         order, positions = np.argsort(link.positions), np.sort(link.positions)
         points = np.linspace(positions[0], positions[-1], self._n_points)
         return np.array([np.interp(points, positions, np.abs(row[order])) for row in rows])
@@ -57,6 +62,8 @@ class EstimateStreams(gr.sync_block):
         if estimates is None:
             return 0
         gains = 20 * np.log10(self._gains(estimates["channel"]) + 1e-9)
-        for out, value in zip(output_items, [np.mean(estimates["offset"]), estimates["snr"], *gains], strict=True):
+        for out, value in zip(
+            output_items, [np.mean(estimates["offset"]), estimates["snr"], *gains], strict=True
+        ):
             out[:COPIES] = value
         return COPIES

@@ -4,6 +4,7 @@ After chapters 4 and 5 of Sarmadi's thesis, and Chang, Ma and Chi, "Semiblind ML
 Detection in Block Fading Channels". docs/methods.md describes each method.
 """
 
+import math
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -41,9 +42,16 @@ def demodulator(
     weights: ArrayLike | None = None,
     group_size: int = 0,
 ) -> Any:
+    fft_size = checks.integer("fft_size", fft_size, 2, 1 << 16)
+    low, high = checks.interval("delay_range", delay_range, fft_size)
+    group_size = checks.integer("group_size", group_size, 0, 1 << 16)
+    if method == "sdr":
+        convex.check_size(2 * frame.code.n_tx * n_rx * (math.ceil(high) - math.floor(low) + 1))
+    if method == "chang_sdr":
+        n_groups = max(len(frame.powers) // group_size, 1) if group_size else 1
+        convex.check_size(frame.pilots.size * frame.points.bits // n_groups)
     if method in CVXPY_METHODS:
         convex.load_cvxpy()
-    fft_size = checks.integer("fft_size", fft_size, 2, 1 << 16)
     return native.carrier_demodulator(
         frame.native(),
         n_rx,
@@ -51,10 +59,10 @@ def demodulator(
         checks.array("carriers", carriers, float).ravel().tolist(),
         [] if times is None else checks.array("times", times, float).ravel().tolist(),
         fft_size,
-        checks.interval("delay_range", delay_range, fft_size),
+        (low, high),
         checks.interval("cfo_range", cfo_range),
         frame.weights(weights),
-        checks.integer("group_size", group_size, 0, 1 << 16),
+        group_size,
         convex.solve_norm_relaxation if method == "sdr" else None,
         convex.solve_boolean_relaxation if method == "chang_sdr" else None,
     )

@@ -15,6 +15,7 @@ from .blocks import (
     checked_link,
 )
 from .links import Link
+from .native import native
 
 
 def ports(*sizes: int) -> Any:
@@ -58,6 +59,7 @@ class Transmitter(gr.hier_block2):
         if pdus:
             self.message_port_register_hier_in("pdus")
             self.msg_connect(self, "pdus", self.packets, "pdus")
+            native.collect_when_unused(self._impl, {"pdus": self.packets})
         else:
             self.connect(self, self.packets)
         self.connect(self.packets, self.frames)
@@ -104,9 +106,11 @@ class Receiver(gr.hier_block2):
         self.connect(self.frames, self.packets, blocks.null_sink(gr.sizeof_char) if pdus else self)
         if soft:
             self.connect((self.frames, 1), (self, len(outputs) - 1))
-        for port, block in (("pdus", self.packets), ("estimates", self.frames)):
+        exposed = {"pdus": self.packets, "estimates": self.frames}
+        for port, block in exposed.items():
             self.message_port_register_hier_out(port)
             self.msg_connect(block, port, self, port)
+        native.collect_when_unused(self._impl, exposed)
 
     def status(self) -> dict[str, Any]:
         """Packets good, bad and missed; frames, untrusted frames and searches; and the

@@ -77,23 +77,12 @@ def transmit_file(link: Link, payload: Path, recording: Path) -> Report:
 
 
 def _resamplers(link: Link, rate: float) -> list[Any]:
-    """One for each antenna; none if the synchroniser can take the difference for a clock error."""
-    ratio = link.sample_rate / rate
-    if abs(ratio - 1) <= link.max_clock_ppm * 1e-6:
-        return []
-    wave = link.waveform
+    """From `rate` to the link's, one for each antenna; none if the link would not survive."""
+    ratio, wave = link.sample_rate / rate, link.waveform
     occupied = link.symbol_rate * (wave.band if wave.oversampling == 1 else 1 + wave.rolloff)
-    advice = "If the recording's rate is wrong, give the right one with --sample-rate"
-    if rate < 1.05 * occupied or ratio < 0.01:
-        raise ValueError(
-            f"the recording's sample rate, {rate:g}, cannot carry this link, whose rate is "
-            f"{link.sample_rate:g}: it must be from {1.05 * occupied:g} to {100 * link.sample_rate:g}. {advice}"
-        )
-    fraction = Fraction(ratio).limit_denominator(max(int(2000 / ratio), 1))
-    if abs(fraction / ratio - 1) > 2e-5:
-        raise ValueError(
-            f"the recording's sample rate, {rate:g}, is no simple multiple of the link's, {link.sample_rate:g}. {advice}"
-        )
+    fraction = Fraction(ratio).limit_denominator(max(int(20000 / max(ratio, 1)), 1))
+    if rate < 1.05 * occupied or ratio < 0.01 or abs(fraction / ratio - 1) > 2e-5:
+        return []
     up, down, slower = fraction.numerator, fraction.denominator, min(rate, link.sample_rate)
     width = max(slower - occupied - 2 * link.offset_limit_hz, 0.08 * slower)
     taps = filters.firdes.low_pass_2(up, up * rate, slower / 2, width, 70)
@@ -186,18 +175,36 @@ def receive_file(
     if output.is_dir() or not output.parent.is_dir():
         raise ValueError(f"the output {output} must be a file in a folder that exists")
     link = link.replace(n_rx=recording.n_channels)
-    receiver, resamplers = (
-        Receiver(link, method),
-        _resamplers(link, recording.sample_rate or link.sample_rate),
+
+    def attempt(link: Link, resamplers: list[Any], *notes: str) -> Report:
+        with progress_bar(recording.n_samples, "S", progress) as show:
+            graph, receiver = gr.top_block(), Receiver(link, method)
+            source = RecordingSource(recording, on_progress=show)
+            for port in range(link.n_rx):
+                graph.connect((source, port), *resamplers[port : port + 1], (receiver, port))
+            report = _receive(graph, receiver, output, recording.payload_bytes)
+        if source.error:
+            raise source.error
+        return report | {"samples": recording.n_samples, "notes": [*recording.notes, *notes]}
+
+    rate = recording.sample_rate or link.sample_rate
+    if abs(rate / link.sample_rate - 1) <= link.max_clock_ppm * 1e-6:
+        return attempt(link, [])
+    # Either the recorder ran at a rate of its own, or both ends did.
+    differs = f"the recording's sample rate, {rate:g}, is not the link's, {link.sample_rate:g}"
+    if resamplers := _resamplers(link, rate):
+        report = attempt(link, resamplers, f"{differs}, so it was resampled")
+        if report["packets"]["good"]:
+            return report
+    scaled = link.replace(
+        sample_rate=rate, max_offset_hz=link.offset_limit_hz * rate / link.sample_rate
     )
-    with progress_bar(recording.n_samples, "S", progress) as show:
-        graph, source = gr.top_block(), RecordingSource(recording, on_progress=show)
-        for port in range(link.n_rx):
-            graph.connect((source, port), *resamplers[port : port + 1], (receiver, port))
-        report = _receive(graph, receiver, output, recording.payload_bytes)
-    if source.error:
-        raise source.error
-    return report | {"samples": recording.n_samples, "notes": recording.notes}
+    outcome = "resampling gave nothing" if resamplers else "it cannot be resampled to that"
+    return attempt(
+        scaled,
+        [],
+        f"{differs}; {outcome}, so the link was taken to run at {rate:g} (see --sample-rate)",
+    )
 
 
 def loopback(

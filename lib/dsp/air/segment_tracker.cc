@@ -121,10 +121,13 @@ void segment_tracker::search()
         discard(d_search_from);
 }
 
-/// The median of the means of stretches of the segment, which a spike cannot move.
+/// The median of the means of stretches of the segment, which a spike cannot move; averaged
+/// over segments, since the signal has a small mean of its own in each.
 void segment_tracker::measure_dc()
 {
     constexpr int n_stretches = 9;
+    d_dc_readings = d_state == state::found ? 1 : std::min(d_dc_readings + 1, 16);
+    const float gain = 1.0f / d_dc_readings;
     const int first = d_timing.time,
               end = std::min(first + d_format.segment_samples(), d_size - d_padding);
     const int length = std::max((end - first) / n_stretches, 1);
@@ -138,7 +141,11 @@ void segment_tracker::measure_dc()
         }
         for (auto* parts : {&real, &imag})
             std::sort(parts->begin(), parts->end());
-        d_dc[rx] = {real[n_stretches / 2], imag[n_stretches / 2]};
+        const cfloat median(real[n_stretches / 2], imag[n_stretches / 2]);
+        // One that is far from the average is a new level, or a segment full of bad samples.
+        const float spread = real[n_stretches - 3] - real[2] + imag[n_stretches - 3] - imag[2];
+        const bool near = std::abs(median - d_dc[rx]) < 3 * spread;
+        d_dc[rx] = near ? d_dc[rx] + (median - d_dc[rx]) * gain : median;
     }
 }
 

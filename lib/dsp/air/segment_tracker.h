@@ -64,7 +64,7 @@ private:
     long d_search_from;
     timing d_timing;
     double d_offset = 0;
-    int d_offset_readings = 0;
+    int d_offset_readings = 0, d_dc_readings = 0;
     bool d_follows = false;
 
     struct placement {

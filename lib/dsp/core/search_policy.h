@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::ostbc_blind {
 
@@ -14,17 +15,18 @@ public:
     bool needs_search(bool pilots_agree, bool trusted, float noise_var)
     {
         ++d_age;
-        if (!pilots_agree || d_age >= d_interval)
+        const bool much_worse = noise_var > 2 * std::exchange(d_latest_noise_var, noise_var);
+        if (!pilots_agree || much_worse || d_age >= d_interval)
             return true;
-        return !trusted && (noise_var > 1.25f * d_noise_var || d_interval == shortest ||
-                            d_age >= longest_untrusted);
+        const bool as_noisy = noise_var < 1.25f * d_noise_var && noise_var > 0.7f * d_noise_var;
+        return !trusted && (!as_noisy || d_interval == shortest || d_age >= longest_untrusted);
     }
 
     /// `confirmed`: the search found nothing better than the estimate carried over.
     void searched(bool confirmed, float noise_var)
     {
         d_interval = confirmed ? std::min(8 * d_interval, longest) : shortest;
-        d_noise_var = noise_var;
+        d_noise_var = d_latest_noise_var = noise_var;
         d_age = 0;
     }
 
@@ -35,7 +37,8 @@ private:
 
     int d_age = 0;
     int d_interval = shortest;
-    float d_noise_var = 0;
+    float d_noise_var = 0; ///< at the last search
+    float d_latest_noise_var = 0;
 };
 
 } // namespace gr::ostbc_blind

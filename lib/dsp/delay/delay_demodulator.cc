@@ -4,6 +4,7 @@
 #include "../core/search_policy.h"
 #include "../kernels/kernels.h"
 #include "block_equaliser.h"
+#include "block_phase.h"
 #include "delay_subspace.h"
 #include "tap_fit.h"
 
@@ -24,13 +25,28 @@ const std::map<std::string, tap_matrix (delay_subspace::*)() const> subspace_met
     {"subspace_known_order", &delay_subspace::by_known_orders},
     {"known_support", &delay_subspace::by_known_support}};
 
+/// Turns the points of an alphabet with this symmetry into one direction.
+cfloat raised_to(cfloat z, int order)
+{
+    const float energy = std::norm(z);
+    z /= std::sqrt(energy) + 1e-20f;
+    for (; order > 1; order /= 2)
+        z *= z;
+    return z * energy;
+}
+
 /// Taps are those at the frame's centre.
-struct delay_state {
+struct delay_state : block_phase {
     tap_matrix taps;
-    double cfo = 0;
     float noise_var = 1;
     bool pilots_agree = false;
     bool trusted = false;
+
+    delay_state() = default;
+    delay_state(tap_matrix t, double offset, float noise = 1)
+        : block_phase{offset}, taps(std::move(t)), noise_var(noise)
+    {
+    }
 };
 
 class delay_demodulator : public guarded_demodulator
@@ -42,12 +58,9 @@ public:
           d_format(format), d_settings(settings), d_centre((shape().n_samples - 1) / 2.0),
           d_equaliser(d_format, settings.n_rx),
           d_raw(settings.n_rx, row_major(format.block_length(), format.n_blocks())),
-          d_received(d_raw), d_times(shape().n_samples), d_precisions(format.layout.n_symbols())
+          d_received(d_raw), d_precisions(format.layout.n_symbols())
     {
-        const int length = format.block_length(), n_blocks = format.n_blocks();
-        for (int i = 0; i < d_times.size(); ++i)
-            d_times[i] = i % n_blocks * length + i / n_blocks - d_centre;
-        std::vector<int> counts(n_blocks);
+        std::vector<int> counts(format.n_blocks());
         for_each_symbol(format, [&](int index, int tx, int row, int block) {
             if (format.layout.is_pilot(index)) {
                 d_pilots.push_back({tx, row, block, format.layout.pilots()[index]});
@@ -133,10 +146,12 @@ private:
 
     bool track(const frame_context& context)
     {
-        d_state.taps *= phasor(d_state.cfo * (shape().n_samples / 2.0 + context.gap));
+        d_state.taps *= phasor(d_state.cfo * (shape().n_samples / 2.0 + context.gap) +
+                               d_state.wander_at(d_format.n_blocks() - 1));
         d_state.cfo -= context.removed_offset - d_removed_offset;
         d_state.taps *= phasor(d_state.cfo * shape().n_samples / 2.0);
-        refine(d_state, 4);
+        d_state.wander.resize(0);
+        refine(d_state, 6);
         if (!d_policy.needs_search(d_state.pilots_agree, d_state.trusted, d_state.noise_var))
             return false;
         delay_state found = search();
@@ -174,6 +189,7 @@ private:
         std::optional<delay_state> best;
         const auto follow = [&](delay_state state) {
             settle_factors(state, true);
+            unwrap_phase(state);
             refine(state, 12);
             if (!best || std::pair(!state.pilots_agree, state.noise_var) <
                              std::pair(!best->pilots_agree, best->noise_var))
@@ -215,8 +231,7 @@ private:
                         seen[rx](row, i) = d_raw[rx](row, block) *
                                            cfloat(phasor(-cfo * (block * length + row - d_centre)));
             state = {fit_taps(sent, seen, d_format.order + 1), cfo};
-            return -residual_of(sent, seen, state.taps, d_times.head(length * count), d_scratch)
-                        .energy;
+            return -residual_of(sent, seen, state.taps, d_scratch).energy;
         };
         const int reach = (d_pilot_blocks.back() - d_pilot_blocks.front() + 1) * length;
         const interval range = d_settings.cfo_range;
@@ -233,12 +248,12 @@ private:
     /// equalised symbols: these merely turn, since taps and symbols share the offset between them.
     void settle_factors(delay_state& state, bool find_offset)
     {
-        derotate(state.cfo);
+        derotate(state);
         d_equaliser.run(d_received, state.taps, state.noise_var, kind::mmse, false);
         const block_rows& soft = d_equaliser.soft();
         const alphabet& points = d_format.layout.points();
         const int order = points.symmetry();
-        const auto raised = [&](cfloat z) { return std::polar(std::norm(z), order * std::arg(z)); };
+        const auto raised = [&](cfloat z) { return raised_to(z, order); };
         MatrixXcf powers(shape().n_samples, d_format.n_tx);
         for (int tx = 0; tx < d_format.n_tx; ++tx)
             powers.col(tx) = soft[tx].unaryExpr(raised).reshaped().normalized();
@@ -284,6 +299,18 @@ private:
         state.cfo += step;
     }
 
+    void unwrap_phase(delay_state& state)
+    {
+        derotate(state);
+        d_equaliser.run(d_received, state.taps, state.noise_var, kind::mmse, false);
+        const int order = d_format.layout.points().symmetry();
+        VectorXcd raised = VectorXcd::Zero(d_format.n_blocks());
+        for_each_symbol(d_format, [&](int, int tx, int row, int block) {
+            raised[block] += raised_to(d_equaliser.soft()[tx](row, block), order);
+        });
+        state.unwrap(raised, order, d_pilots.empty() ? 0 : d_pilots[0].block);
+    }
+
     /// The gain from each antenna's pilots to their estimates; 0 for an antenna without pilots.
     VectorXcd pilot_factors(double cfo) const
     {
@@ -298,25 +325,33 @@ private:
         return sums.array() / energies.array();
     }
 
-    void derotate(double cfo)
+    void derotate(const delay_state& state)
     {
         const int length = d_format.block_length();
-        for (int rx = 0; rx < d_settings.n_rx; ++rx)
-            for (int row = 0; row < length; ++row)
-                kernels().mix(&d_raw[rx](row, 0), 0, -cfo * (row - d_centre), -cfo * length,
-                              &d_received[rx](row, 0), d_format.n_blocks());
+        VectorXcf turns(d_format.n_blocks());
+        for (int block = 0; block < turns.size(); ++block)
+            turns[block] =
+                cfloat(phasor(-state.cfo * (block * length - d_centre) - state.wander_at(block)));
+        for (int row = 0; row < length; ++row) {
+            const cfloat within(phasor(-state.cfo * row));
+            for (int rx = 0; rx < d_settings.n_rx; ++rx)
+                d_received[rx].row(row) =
+                    d_raw[rx].row(row).cwiseProduct(turns.transpose()) * within;
+        }
     }
 
     void detect(delay_state& state, std::optional<kind> how = {})
     {
-        derotate(state.cfo);
+        derotate(state);
         d_equaliser.run(d_received, state.taps, state.noise_var,
                         how.value_or(equalisers.at(d_settings.equaliser)), true);
         const VectorXcd factors = pilot_factors(0);
-        state.pilots_agree = std::all_of(factors.begin(), factors.end(), [](cdouble factor) {
-            return factor == 0.0 || std::abs(factor - 1.0) < 0.6;
-        });
         const alphabet& points = d_format.layout.points();
+        const auto agrees = [](cdouble factor) {
+            return factor == 0.0 || std::abs(factor - 1.0) < 0.6;
+        };
+        state.pilots_agree = std::all_of(factors.begin(), factors.end(), agrees) &&
+                             !state.has_slipped(points.symmetry());
         const float scale =
             points.min_distance() * points.min_distance() / (points.is_real() ? 4 : 2);
         state.trusted = state.pilots_agree && d_equaliser.variance() < 0.04f * scale;
@@ -324,12 +359,12 @@ private:
 
     tap_residual residual(const delay_state& state)
     {
-        return residual_of(d_equaliser.means(), d_received, state.taps, d_times, d_scratch);
+        return residual_of(d_equaliser.means(), d_received, state.taps, d_scratch);
     }
 
     float noise_of(const tap_residual& left) const
     {
-        return std::max<float>(left.energy / (d_settings.n_rx * d_times.size()),
+        return std::max<float>(left.energy / (d_settings.n_rx * shape().n_samples),
                                noise_floor * d_power);
     }
 
@@ -343,9 +378,10 @@ private:
             state.taps = fit_taps(d_equaliser.means(), d_received, d_format.order + 1);
             const tap_residual left = residual(state);
             state.noise_var = noise_of(left);
-            state.cfo = clamp_to(state.cfo + left.offset_step, d_settings.cfo_range);
+            const double turned = state.follow(left.agreements, d_format.block_length(),
+                                               state.noise_var, d_settings.cfo_range);
             const float change = std::abs(state.noise_var / before - 1);
-            if (change < (firm ? 0.1f : 0.005f) && std::abs(left.offset_step) * d_centre < 0.03)
+            if (change < (firm ? 0.1f : 0.005f) && turned < 0.05)
                 break;
         }
         detect(state);
@@ -361,8 +397,9 @@ private:
                         result.soft.size(),
                         {result.llr.data(), context.want_symbols ? result.soft.data() : nullptr,
                          result.decisions.data()});
+        const double wander = d_state.wander.size() ? d_state.wander.mean() : 0;
         Eigen::Map<row_major>(result.channel.data(), d_state.taps.rows(), d_state.taps.cols()) =
-            (d_state.taps * phasor(-d_state.cfo * d_centre)).cast<cfloat>();
+            (d_state.taps * phasor(wander - d_state.cfo * d_centre)).cast<cfloat>();
         result.offsets[0] = d_state.cfo;
         result.noise_var = d_state.noise_var;
         result.snr = d_state.taps.squaredNorm() / (d_state.taps.cols() * d_state.noise_var);
@@ -377,7 +414,7 @@ private:
     std::vector<pilot> d_pilots;
     std::vector<int> d_pilot_blocks;
     block_rows d_raw, d_received;
-    VectorXf d_times, d_precisions;
+    VectorXf d_precisions;
     row_major d_scratch;
 
     float d_power = 0;

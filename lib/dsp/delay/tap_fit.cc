@@ -45,13 +45,13 @@ tap_matrix fit_taps(const block_rows& sent, const block_rows& received, int n_ta
 }
 
 tap_residual residual_of(const block_rows& sent, const block_rows& received, const tap_matrix& taps,
-                         const VectorXf& times, row_major& scratch)
+                         row_major& scratch)
 {
     const int n_rx = received.size(), n_rows = received[0].rows(), n_blocks = received[0].cols();
     scratch.resize(n_rows, n_blocks);
     std::vector<const cfloat*> sources;
     std::vector<cfloat> weights;
-    double energy = 0, turning = 0, inertia = 0;
+    tap_residual left{0, VectorXcf::Zero(n_blocks)};
     for (int rx = 0; rx < n_rx; ++rx) {
         for (int row = 0; row < n_rows; ++row) {
             sources.clear();
@@ -64,14 +64,12 @@ tap_residual residual_of(const block_rows& sent, const block_rows& received, con
             kernels().combine(sources.data(), weights.data(), sources.size(), &scratch(row, 0),
                               n_blocks);
         }
-        Eigen::Map<VectorXcf> model(scratch.data(), scratch.size());
-        const Eigen::Map<const VectorXcf> samples(received[rx].data(), scratch.size());
-        energy += (samples - model).squaredNorm();
-        model.array() *= times.array();
-        turning += lagged_product(scratch, received[rx], 0).imag();
-        inertia += kernels().energy(scratch.data(), scratch.size());
+        left.energy += (received[rx] - scratch).squaredNorm();
+        for (int row = 0; row < n_rows; ++row)
+            left.agreements +=
+                scratch.row(row).conjugate().cwiseProduct(received[rx].row(row)).transpose();
     }
-    return {energy, inertia > 0 ? turning / inertia : 0};
+    return left;
 }
 
 } // namespace gr::ostbc_blind

@@ -9,11 +9,11 @@ tap_matrix fit_taps(const block_rows& sent, const block_rows& received, int n_ta
 
 struct tap_residual {
     double energy;
-    double offset_step; ///< Gauss-Newton, in radians per sample about the frame's centre
+    VectorXcf agreements; ///< [block]: the model's conjugate times the samples
 };
 
-/// What the taps leave unexplained. `times` has every sample's time from the centre.
+/// What the taps leave unexplained.
 tap_residual residual_of(const block_rows& sent, const block_rows& received, const tap_matrix& taps,
-                         const VectorXf& times, row_major& scratch);
+                         row_major& scratch);
 
 } // namespace gr::ostbc_blind

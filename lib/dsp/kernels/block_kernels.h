@@ -13,7 +13,7 @@ static pass_totals run_pass_for(const ostbc_pass& given)
     const int n_rx = Rx ? Rx : p.n_rx, n_links = Tx ? Tx * Rx : p.n_links;
     const clanes *samples = p.samples, *pilots = p.pilots;
     evidence* symbols = p.symbols;
-    lanes soft_residual{}, hard_residual{}, variance{}, pilot_penalty{};
+    lanes soft_residual{}, hard_residual{}, free_residual{}, variance{}, pilot_penalty{};
     const float noise_var = 1 / p.inverse_noise;
     clanes y[max_slots * max_rx], h[max_tx * max_rx], back[max_tx * max_rx];
 
@@ -38,7 +38,7 @@ static pass_totals run_pass_for(const ostbc_pass& given)
                 back[link] = clanes{};
             }
 
-            lanes sent{}, soft_fit{}, hard_fit{};
+            lanes sent{}, soft_fit{}, hard_fit{}, captured{};
             const kernel_term* first = p.terms;
             for (int k = 0; k < p.n_symbols; ++k) {
                 const kernel_term* end = p.terms + p.term_ends[k];
@@ -50,6 +50,7 @@ static pass_totals run_pass_for(const ostbc_pass& given)
                     matched.re += g.re * term->of_real[0] + g.im * term->of_real[1];
                     matched.im += g.re * term->of_imag[0] + g.im * term->of_imag[1];
                 }
+                captured += norm(matched);
                 const clanes amplitude = p.amplitudes[column * p.n_symbols + k];
                 const clanes power = by_axis(amplitude, amplitude);
                 const evidence e{by_axis(matched, amplitude) * (2 * p.inverse_noise),
@@ -81,6 +82,7 @@ static pass_totals run_pass_for(const ostbc_pass& given)
 
             soft_residual += received - soft_fit * noise_var;
             hard_residual += received - hard_fit * noise_var;
+            free_residual += received - captured / (gain + 1e-30f);
             for (int link = 0; link < n_links; ++link) {
                 p.correlation[at + link] += back[link];
                 p.timed_correlation[at + link] += back[link] * time;
@@ -89,7 +91,8 @@ static pass_totals run_pass_for(const ostbc_pass& given)
             p.moments[column].first += sent * time;
             p.moments[column].second += sent * time * time;
         }
-    return {sum(soft_residual), sum(hard_residual), sum(variance), sum(pilot_penalty)};
+    return {sum(soft_residual), sum(hard_residual), sum(free_residual), sum(variance),
+            sum(pilot_penalty)};
 }
 
 static pass_totals run_pass(const ostbc_pass& pass)

@@ -45,6 +45,7 @@ struct alignas(sizeof(lanes)) energy_moments {
 struct pass_totals {
     float soft_residual; ///< expected squared error of the model
     float hard_residual; ///< the same with hard decisions
+    float free_residual; ///< the same with symbols bound to no alphabet
     float variance;      ///< of the symbols, given the samples
     float pilot_penalty; ///< nats by which free decisions would beat the pilots
 };

@@ -3,13 +3,12 @@
 #include "filter_phase.h"
 #include "survivor_search.h"
 
-#include <optional>
-
 namespace gr::ostbc_blind {
 
 namespace {
 
 constexpr int most_blocks_searched = 12;
+constexpr int most_signs_relaxed = 512;
 constexpr size_t n_survivors = 24;
 /// A rival solution within this many nats of the best leaves the frame in doubt.
 constexpr float doubt = 3;
@@ -52,6 +51,14 @@ ofdm_search::ofdm_search(block_grid& grid, const ofdm_settings& settings)
         d_schedule.push_back({attempt::bent});
     d_schedule.push_back({attempt::learnt});
     d_fewest_attempts = d_schedule.size();
+    if (d_schedule[1].kind == attempt::whole_taps && grid.layout().points().is_antipodal() &&
+        grid.n_blocks() * grid.block_code().n_dims() <= most_signs_relaxed) {
+        ofdm_settings native = settings;
+        native.method = "chang";
+        native.group_size = 0;
+        d_chang.emplace(grid, native);
+        d_schedule.push_back({attempt::relaxation});
+    }
     for (const interval part : {interval{0.25, 0.75}, {0, 0.5}, {0.5, 1}})
         d_schedule.push_back({attempt::window, part});
     d_schedule.push_back(attempt(d_schedule[1]));
@@ -68,6 +75,7 @@ ofdm_search::model ofdm_search::model_for(const attempt& a, const solution* best
                                      : learn(best->estimate.state, best->prior.bend, false);
     case attempt::bent:
         return learn(best->estimate.state, {}, true);
+    case attempt::relaxation:
     case attempt::whole_taps: {
         const MatrixXcd taps = tap_basis(d_settings);
         return {{VectorXd::Constant(taps.cols(), double(taps.rows()) / taps.cols()), taps}, {}};
@@ -207,6 +215,8 @@ ofdm_search::solution ofdm_search::run(float power)
         const model prior = model_for(a, best ? &*best : nullptr);
         const double link_power = (power - noise_var) / sent;
         const auto solve = [&] {
+            if (a.kind == attempt::relaxation)
+                return polish(d_chang->estimate(), prior, cfo, noise_var);
             const survivor_result rough =
                 search_survivors(d_grid, d_rotations,
                                  {prior.basis, route(found.size()), d_blocks, cfo, link_power,
@@ -214,9 +224,10 @@ ofdm_search::solution ofdm_search::run(float power)
             return polish(rough.channel, prior, cfo, noise_var);
         };
         solution next = solve();
-        // Most frames have little offset left, so others are probed only when that fails.
-        const bool turned = std::abs(next.estimate.state.cfo - cfo) * d_grid.duration() > 0.7;
-        if (!best && (turned || !next.estimate.quality.trusted())) {
+        // Most frames have little offset left, and a wrong one cannot fit closely.
+
+        if (!best &&
+            !(next.estimate.state.noise_var < 0.03 * power && next.estimate.quality.trusted())) {
             const double assumed = std::exchange(cfo, probe_offsets(link_power, noise_var));
             if (cfo != assumed)
                 if (solution other = solve(); !(lead_of(next.estimate, other.estimate) > 0))

@@ -1,6 +1,9 @@
 #pragma once
 
+#include "chang_detector.h"
 #include "delay_prior.h"
+
+#include <optional>
 
 namespace gr::ostbc_blind {
 
@@ -25,7 +28,7 @@ public:
 
 private:
     struct attempt {
-        enum { window, learnt, bent, whole_taps } kind;
+        enum { window, learnt, bent, whole_taps, relaxation } kind;
         interval part = {0, 1}; ///< of the delay window
     };
 
@@ -39,6 +42,7 @@ private:
     block_grid& d_grid;
     const ofdm_settings d_settings;
     delay_prior d_prior;
+    std::optional<chang_detector> d_chang; ///< a second opinion on small frames
     std::vector<MatrixXcd> d_rotations;
     std::vector<int> d_by_frequency;
     std::vector<int> d_starts; ///< indices into d_by_frequency

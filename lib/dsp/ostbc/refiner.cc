@@ -141,6 +141,14 @@ fit refiner::judge(const channel_state& state, const pass_sums& sums, span s) co
         sums.totals.variance / (half_distance * half_distance * d_grid.blocks_in(s) * c.n_dims());
     quality.pilots_agree = sums.totals.pilot_penalty < 4 + 0.25f * d_grid.layout().n_pilots();
 
+    // Outside the code's subspace there is only noise; inside, a wrong offset adds to it.
+    const float inside = c.n_dims() / 2.0f, outside = c.n_slots() * d_grid.n_rx() - inside;
+    const float stray = sums.totals.hard_residual - sums.totals.free_residual;
+    const float cell = half_distance * half_distance * link_power(state) * d_grid.n_links() *
+                       d_grid.blocks_in(s) * c.n_dims();
+    quality.on_points =
+        outside <= 0 || stray < 1.3f * sums.totals.free_residual * inside / outside + 0.06f * cell;
+
     // An F test of the smooth channel against a free one at every position.
     const float free_dims = (d_grid.n_positions() - d_fitted_dims) * d_grid.n_links();
     const float other_dims = float(d_grid.blocks_in(s)) * c.n_slots() * d_grid.n_rx() -

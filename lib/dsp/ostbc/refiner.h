@@ -15,9 +15,10 @@ struct fit {
     float residual = 0;    ///< squared error left by hard decisions
     float uncertainty = 0; ///< variance of a real symbol over the squared half distance
     bool pilots_agree = false;
-    bool smooth = false; ///< no position asks for a channel that the basis cannot give
+    bool on_points = false; ///< symbols stray from the alphabet no further than noise takes them
+    bool smooth = false;    ///< no position asks for a channel that the basis cannot give
 
-    bool consistent() const { return pilots_agree && smooth; }
+    bool consistent() const { return pilots_agree && on_points && smooth; }
     /// The limit is the uncertainty at a bit error rate of about 1 %.
     bool trusted() const { return consistent() && uncertainty < 0.04f; }
 };

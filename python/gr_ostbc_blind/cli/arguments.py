@@ -5,7 +5,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from .. import __version__, checks
+from .. import __version__
+from ..names import choice
 
 Parser = argparse.ArgumentParser
 
@@ -139,7 +140,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     words = list(sys.argv[1:] if argv is None else argv)
     if words and not words[0].startswith("-"):
         try:
-            words[0] = checks.choice("command", words[0], commands.choices)
+            words[0] = choice("command", words[0], commands.choices)
         except ValueError as error:
             top.error(str(error))
     return top.parse_args(words)

@@ -43,6 +43,8 @@ class Link(ABC):
 
     scheme: ClassVar[str]
     methods: ClassVar[tuple[str, ...]]
+    options: ClassVar[tuple[str, ...]]
+    """The keywords that demodulator() takes."""
 
     n_rx: int = 2
     constellation: Any = "qpsk"
@@ -65,13 +67,10 @@ class Link(ABC):
             frames_per_packet=checks.integer("frames_per_packet", self.frames_per_packet, 0, 4096),
             frames_per_sync=checks.integer("frames_per_sync", self.frames_per_sync, 0, 65536),
         )
-        self._check_scheme()
         if self.max_offset_hz is not None:
-            self._set(
-                max_offset_hz=checks.number(
-                    "max_offset_hz", self.max_offset_hz, 0, self.symbol_rate / 2
-                )
-            )
+            self._set(max_offset_hz=checks.number("max_offset_hz", self.max_offset_hz, 0))
+        self._check_scheme()
+        checks.number("max_offset_hz", self.offset_limit_hz, 0, self.symbol_rate / 2)
         if self.frame_symbols > native.max_frame_samples:
             raise ValueError(
                 f"a frame would have {self.frame_symbols} samples, above the limit of {native.max_frame_samples}: use fewer blocks"

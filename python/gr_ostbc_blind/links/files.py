@@ -18,7 +18,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "flat-2x2": {"scheme": "flat"},
     "flat-4x2": {"scheme": "flat", "code": "rate34_4tx"},
     "ofdm-2x2": {"scheme": "ofdm"},
-    "ofdm-2x1": {"scheme": "ofdm", "n_rx": 1, "pilots": 16},
+    "ofdm-2x1": {"scheme": "ofdm", "n_rx": 1, "pilots": 16, "fec": "convolutional"},
     "ofdm-4x2": {"scheme": "ofdm", "code": "rate34_4tx"},
     "delay-2x2": {"scheme": "delay"},
     "distributed-2x2": {"scheme": "distributed"},

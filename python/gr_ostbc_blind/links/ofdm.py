@@ -28,6 +28,7 @@ class OfdmLink(Link):
 
     scheme = "ofdm"
     methods = ofdm.METHODS
+    options = ("weights", "group_size")
 
     code: Any = "alamouti"
     fft_size: int = 64

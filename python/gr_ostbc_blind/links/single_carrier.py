@@ -39,6 +39,7 @@ class FlatLink(_ShapedLink):
 
     scheme = "flat"
     methods = flat.METHODS
+    options = ("weights",)
 
     code: Any = "alamouti"
     blocks_per_frame: int = 256
@@ -122,6 +123,7 @@ class DelayLink(_ShapedLink):
 
     scheme = "delay"
     methods = delay.METHODS
+    options = ("equaliser",)
 
     n_tx: int = 2
     order: int = 12
@@ -208,6 +210,7 @@ class DistributedLink(_ShapedLink):
 
     scheme = "distributed"
     methods = distributed.METHODS
+    options = ("correlator_length",)
 
     n_tx: int = 2
     code: Any = "alamouti"

@@ -8,7 +8,7 @@ from .. import checks
 from ..links import Link, link_from_dict
 
 FORMAT_VERSION = 1
-OPTIONS = ("cfo_range", "weights", "group_size", "equaliser", "correlator_length")
+
 Record = TypeVar("Record", "Conditions", "Method", "Sweep")
 
 
@@ -158,7 +158,10 @@ class Sweep:
                     own,
                     conditions,
                     method,
-                    {checks.choice("option", k, OPTIONS): v for k, v in options.items()},
+                    {
+                        checks.choice("option", k, ("cfo_range", *own.options)): v
+                        for k, v in options.items()
+                    },
                 )
             )
         return cases

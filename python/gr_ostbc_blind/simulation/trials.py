@@ -4,7 +4,6 @@ Channel, offset, data and noise each have their own random stream, set by the se
 number. Every method, at every point of a sweep, therefore meets the same ones.
 """
 
-import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -94,10 +93,6 @@ class _Draw:
     ) -> Trial:
         y = clean + math.sqrt(self.noise_var) * self._gaussian(5, clean.shape)
         truth = {"channel": channel, "cfo": cfo} if self.case.method == "informed" else {}
-        for option in self.case.options:
-            checks.choice(
-                f"{self.link.scheme} option", option, inspect.signature(function).parameters
-            )
         result = function(
             y,
             constellation=self.link.constellation,

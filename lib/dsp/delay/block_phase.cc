@@ -1,0 +1,61 @@
+#include "block_phase.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+constexpr int reach = 3; ///< blocks averaged on each side
+
+template <class Vector>
+Vector averaged(const Vector& values)
+{
+    const int count = values.size();
+    Vector means(count);
+    for (int i = 0; i < count; ++i) {
+        const int first = std::max(i - reach, 0);
+        means[i] = values.segment(first, std::min(i + reach + 1, count) - first).mean();
+    }
+    return means;
+}
+
+} // namespace
+
+double block_phase::follow(const VectorXcf& agreements, int block_length, double noise_var,
+                           interval cfo_range)
+{
+    const int n_blocks = agreements.size();
+    const VectorXd times =
+        VectorXd::LinSpaced(n_blocks, 1 - n_blocks, n_blocks - 1) * block_length / 2;
+    const double weight = agreements.real().mean() + 1e-200;
+    const VectorXd before = wander.size() ? wander : VectorXd::Zero(n_blocks);
+    const VectorXd phases = before + agreements.imag().cast<double>() / weight;
+    const double slope = times.dot(phases) / (times.squaredNorm() + 1e-200);
+    const double step = clamp_to(cfo + slope, cfo_range) - cfo;
+    cfo += step;
+    wander = averaged<VectorXd>(phases - step * times);
+    const double mean = wander.mean(), by_noise = noise_var / (2 * weight * (2 * reach + 1));
+    if (!((wander.array() - mean).square().mean() > 3 * by_noise))
+        wander.setConstant(mean);
+    return (step * times + wander - before).cwiseAbs().maxCoeff();
+}
+
+void block_phase::unwrap(const VectorXcd& raised, int order, int anchor)
+{
+    const VectorXcd means = averaged(raised);
+    if (!(means.cwiseAbs().minCoeff() > 0.6 * raised.cwiseAbs().mean()))
+        return;
+    wander = VectorXd::Zero(raised.size());
+    for (int block = 1; block < wander.size(); ++block)
+        wander[block] =
+            wander[block - 1] + std::arg(means[block] * std::conj(means[block - 1])) / order;
+    wander.array() -= double(wander[anchor]);
+}
+
+bool block_phase::has_slipped(int order) const
+{
+    const int count = wander.size() - 4 * reach;
+    return count > 0 &&
+           (wander.tail(count) - wander.head(count)).cwiseAbs().maxCoeff() > 1.2 * pi / order;
+}
+
+} // namespace gr::ostbc_blind
