@@ -28,6 +28,8 @@ if(OSTBC_BLIND_WERROR)
 endif()
 if(OSTBC_BLIND_SANITIZE)
     add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
+    # Eigen's SSE code reads a complex float as a double, which UBSan reports as misaligned.
+    add_compile_definitions(EIGEN_DONT_VECTORIZE)
     add_link_options(-fsanitize=address,undefined)
 endif()
 
@@ -37,7 +39,7 @@ if(OSTBC_BLIND_PYTHON)
 endif()
 if(OSTBC_BLIND_SANITIZE)
     add_executable(stress tests/native/stress.cc)
-    target_link_libraries(stress PRIVATE gnuradio-ostbc_blind)
+    target_link_libraries(stress PRIVATE gnuradio-ostbc_blind gnuradio::gnuradio-blocks)
 endif()
 
 if(NOT SKBUILD)

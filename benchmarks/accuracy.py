@@ -11,7 +11,8 @@ from gr_ostbc_blind.simulation import Sweep, run_sweep, snr_at
 
 def flat(code: str, n_rx: int, blocks: int, pilots: int, snrs: list[float]) -> dict[str, Any]:
     return {
-        "link": {"scheme": "flat", "code": code, "n_rx": n_rx, "blocks_per_frame": blocks, "pilot_blocks": pilots},
+        "link": {"scheme": "flat", "code": code, "n_rx": n_rx,
+                 "blocks_per_frame": blocks, "pilot_blocks": pilots},
         "channel": {"cfo": 0.9, "cfo_spread": 0.1},
         "options": {"cfo_range": [0.75, 1.05]},
         "values": snrs,
@@ -55,7 +56,8 @@ def main() -> None:
         curves = [results.curve(method, metric) for method in ("informed", "auto")]
         informed, auto = (snr_at(sweep.values, curve, level) for curve in curves)
         print(
-            f"| {name} | {metric.upper()} {level:g} | {informed:.2f} | {auto:.2f} | {auto - informed:.2f} |",
+            f"| {name} | {metric.upper()} {level:g} | {informed:.2f} | {auto:.2f} | "
+            f"{auto - informed:.2f} |",
             flush=True,
         )
         if args.curves:

@@ -85,7 +85,8 @@ def sync(pool: ProcessPoolExecutor, draws: int) -> None:
 def pilots(pool: ProcessPoolExecutor, draws: int) -> None:
     """The same frames, so the same overhead, for both receivers."""
     print(
-        "| pilot blocks of 416 | total overhead | BER at 7 dB: `auto` | `pilot_lmmse` | informed |\n|---|---|---|---|---|"
+        "| pilot blocks of 416 | total overhead | BER at 7 dB: `auto` | `pilot_lmmse` | informed "
+        "|\n|---|---|---|---|---|"
     )
     methods, counts = ["auto", "pilot_lmmse", "informed"], [4, 13, 26, 52, 104]
     channel = {"snr_db": 7, "n_paths": 6, "path_delays": [3, 11]}
@@ -108,6 +109,7 @@ def pilots(pool: ProcessPoolExecutor, draws: int) -> None:
 
 def delivered(preset: str | None, snr_db: float, seed: int) -> float:
     """The share of packets that arrive, in Doppler fading. The power sent is the same in all."""
+    gr.logging().set_default_level(gr.log_levels.warn)  # the stock blocks log every lost header
     link = ob.get_preset(preset or "ofdm-2x2", fec="none")
     size, n_packets = link.packet_bytes, 120
     payload, graph, sink = (

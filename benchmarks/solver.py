@@ -43,7 +43,8 @@ def main() -> None:
             objectives.append(np.sum((solution @ factor) ** 2))
         gaps.append(abs(objectives[0] / objectives[1] - 1))
     print(
-        f"native {seconds[0] * 1e3:.1f} ms, cvxpy {seconds[1] * 1e3:.0f} ms: {seconds[1] / seconds[0]:.0f} times faster"
+        f"native {seconds[0] * 1e3:.1f} ms, cvxpy {seconds[1] * 1e3:.0f} ms: "
+        f"{seconds[1] / seconds[0]:.0f} times faster"
     )
     print(f"the objectives differ by at most {max(gaps):.4%}")
 

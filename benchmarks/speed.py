@@ -139,7 +139,8 @@ def main() -> int:
         bench = Bench(Path(folder), args.samples, args.repeats)
         for section in args.sections:
             print(
-                f"\n| {section} | MS per CPU-s | ratio | MS/s | latency, ms | MiB | check |\n|{'---|' * 7}"
+                f"\n| {section} | MS per CPU-s | ratio | MS/s | latency, ms | MiB | check "
+                f"|\n|{'---|' * 7}"
             )
             getattr(bench, section.replace("-", "_"))()
     return int(bench.damaged)

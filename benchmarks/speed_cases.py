@@ -214,12 +214,16 @@ def stock_receiver(folder: Path, n_samples: int) -> Measurement:
 
 TAPS = np.random.default_rng(0).standard_normal((6, 2, 4)).view(complex) / 4
 PATHS = [0, 0.7, 1.3, 2.5, 3.1, 4.6]
+OFFSETS = [[1e4, 2e4], [3e4, 4e4]]
 CHANNELS: dict[str, tuple[int, Callable[[], Any]]] = {
-    "stock channel_model, 1x1": (1, lambda: channels.channel_model(0.1, 0.01, 1.0, list(TAPS[:, 0, 0]))),
-    "MimoChannel, 2x2, 6 taps": (2, lambda: ob.MimoChannel(2, 2, taps=TAPS, snr_db=20, offset_hz=[[1e4, 2e4], [3e4, 4e4]])),
-    "stock selective_fading_model, 1x1": (1, lambda: channels.selective_fading_model(8, 1e-4, False, 4.0, 0, PATHS, [1.0] * 6, 8)),
+    "stock channel_model, 1x1": (1, lambda: channels.channel_model(
+        0.1, 0.01, 1.0, list(TAPS[:, 0, 0]))),
+    "MimoChannel, 2x2, 6 taps": (2, lambda: ob.MimoChannel(
+        2, 2, taps=TAPS, snr_db=20, offset_hz=OFFSETS)),
+    "stock selective_fading_model, 1x1": (1, lambda: channels.selective_fading_model(
+        8, 1e-4, False, 4.0, 0, PATHS, [1.0] * 6, 8)),
     "MimoChannel, 2x2, 6 Doppler paths": (2, lambda: ob.MimoChannel(
-        2, 2, delays=PATHS, fading="doppler", doppler_hz=100, snr_db=20, offset_hz=[[1e4, 2e4], [3e4, 4e4]])),
+        2, 2, delays=PATHS, fading="doppler", doppler_hz=100, snr_db=20, offset_hz=OFFSETS)),
 }  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """Signals and flowgraphs for the tests. The channels here use nothing of ours."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import gr_ostbc_blind as ob
@@ -84,7 +85,7 @@ class Run:
             )
             source = SOURCES[size](values, False, 1, list(tags) if port == 0 else [])
             self.graph.connect(source, (chain[0], port))
-        for first, second in zip(chain, chain[1:], strict=False):
+        for first, second in pairwise(chain):
             for port in range(first.output_signature().max_streams()):
                 self.graph.connect((first, port), (second, port))
         signature = chain[-1].output_signature()

@@ -47,7 +47,8 @@ def test_a_file_crosses_stock_channel_models(preset, rng):
 def test_phase_noise_and_iq_imbalance(preset):
     link = ob.get_preset(preset)
     channel = ob.MimoChannel(
-        2, 2, snr_db=25, reference_power=link.reference_power, offset_hz=-17e3, delays=[0.6], clock_ppm=-30,
+        2, 2, snr_db=25, reference_power=link.reference_power, offset_hz=-17e3,
+        delays=[0.6], clock_ppm=-30,
         phase_noise_hz=1, iq_gain_db=0.3, iq_phase_deg=2, dc=0.03, seed=3,
     )  # fmt: skip
     assert Run([HALF_ZEROS], ob.Transmitter(link), channel, ob.Receiver(link)).bytes == HALF_ZEROS

@@ -129,8 +129,16 @@ def test_every_method_survives_degenerate_frames(scheme, kind):
 @pytest.mark.parametrize("preset", ONE_OF_EACH)
 def test_empty_input(preset):
     link = ob.get_preset(preset)
-    for block in (ob.FrameEncoder(link), ob.SegmentShaper(link), ob.Synchroniser(link), ob.FrameReceiver(link),
-                  ob.PacketDecoder(link), ob.MimoChannel(2, 2, delays=[0.5]), ob.ErrorCounter(b"x"), ob.Receiver(link)):  # fmt: skip
+    for block in (
+        ob.FrameEncoder(link),
+        ob.SegmentShaper(link),
+        ob.Synchroniser(link),
+        ob.FrameReceiver(link),
+        ob.PacketDecoder(link),
+        ob.MimoChannel(2, 2, delays=[0.5]),
+        ob.ErrorCounter(b"x"),
+        ob.Receiver(link),
+    ):
         assert len(Run([[]] * block.input_signature().max_streams(), block).outputs[0]) == 0
     data, status = received(link, transmitted(link, b""))
     assert (data, status["total_bytes"]) == (b"", 0)

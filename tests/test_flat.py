@@ -139,9 +139,14 @@ def test_what_one_pilot_block_leaves_open_is_reported(rng):
 
 
 @given(
-    st.sampled_from([n for n in ob.code_names() if n != "real_10tx"]), st.integers(1, 8), st.sampled_from(["bpsk", "qpsk", "8psk", "16qam", "64qam"]),
-    st.integers(20, 150), st.floats(-0.04, 0.04), st.integers(-9, 9), st.integers(0, 2**32 - 1),
-)  # fmt: skip
+    st.sampled_from([n for n in ob.code_names() if n != "real_10tx"]),
+    st.integers(1, 8),
+    st.sampled_from(["bpsk", "qpsk", "8psk", "16qam", "64qam"]),
+    st.integers(20, 150),
+    st.floats(-0.04, 0.04),
+    st.integers(-9, 9),
+    st.integers(0, 2**32 - 1),
+)
 def test_any_link_decodes_at_any_level(name, n_rx, constellation, n_blocks, cfo, decades, seed):
     rng = np.random.default_rng(seed)
     constellation = "bpsk" if ob.get_code(name).is_real else constellation

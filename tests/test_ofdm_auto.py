@@ -45,8 +45,10 @@ def test_measured_channels_seldom_slip(intel_channels, rng):
 @pytest.mark.parametrize(
     ("link", "channel", "snr_db", "loss", "frames"),
     [
-        ({"code": "real_3tx", "constellation": "bpsk", "carriers": 64, "blocks_per_frame": 2, "pilots": 0, "delay_range": [0, 5]}, {"n_paths": 6}, 1, 0.4, 200),
-        ({"fft_size": 32, "carriers": 32, "blocks_per_frame": 1, "pilots": 1, "delay_range": [0, 3]}, {"n_paths": 4}, 7.3, 1.0, 600),
+        ({"code": "real_3tx", "constellation": "bpsk", "carriers": 64,
+          "blocks_per_frame": 2, "pilots": 0, "delay_range": [0, 5]}, {"n_paths": 6}, 1, 0.4, 200),
+        ({"fft_size": 32, "carriers": 32, "blocks_per_frame": 1, "pilots": 1,
+          "delay_range": [0, 3]}, {"n_paths": 4}, 7.3, 1.0, 600),
         ({"delay_range": [0, 12]}, {"n_paths": 6, "path_delays": [3, 8]}, 7, 1.0, 150),
     ],
 )  # fmt: skip
@@ -64,9 +66,13 @@ def test_auto_is_close_to_informed(link, channel, snr_db, loss, frames):
 
 
 @given(
-    st.sampled_from(["alamouti", "rate34_3tx", "rate34_4tx", "rate12_4tx", "real_3tx"]), st.integers(1, 3),
-    st.sampled_from(["bpsk", "qpsk", "8psk", "16qam", "64qam"]), st.sampled_from([1, 2, 3, 8, 30]), st.floats(-0.1, 0.1), st.integers(0, 2**32 - 1),
-)  # fmt: skip
+    st.sampled_from(["alamouti", "rate34_3tx", "rate34_4tx", "rate12_4tx", "real_3tx"]),
+    st.integers(1, 3),
+    st.sampled_from(["bpsk", "qpsk", "8psk", "16qam", "64qam"]),
+    st.sampled_from([1, 2, 3, 8, 30]),
+    st.floats(-0.1, 0.1),
+    st.integers(0, 2**32 - 1),
+)
 def test_any_code_constellation_offset_and_carrier_order(
     name, n_rx, constellation, n_blocks, cfo, seed
 ):

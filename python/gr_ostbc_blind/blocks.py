@@ -101,12 +101,14 @@ class FrameReceiver(native.frame_receiver):
         )
         if left:
             remedy = (
-                "use method 'auto' or a pilot-aided one, or unequal powers with a weighted method" if "subspace" in left
+                "use method 'auto' or a pilot-aided one, or unequal powers with a weighted method"
+                if "subspace" in left
                 else "add pilots, or lower max_offset_hz" if "aliases" in left or "Hadamard" in left
                 else "add at least one pilot block"
             )  # fmt: skip
             raise ValueError(
-                f"method {method!r} would leave unresolved on this link: {left}. To mend it, {remedy}"
+                f"method {method!r} would leave unresolved on this link: {left}. To mend it, "
+                f"{remedy}"
             )
         super().__init__(
             link.demodulator(method, synchronised, **options),
@@ -146,7 +148,8 @@ class EstimatorReceiver(native.frame_receiver):
             channel = checks.array("the estimator's channel", getattr(answer, "channel", answer))
             if channel.shape != shape:
                 raise ValueError(
-                    f"the estimator must return a channel of shape {list(shape)}, not {list(channel.shape)}"
+                    f"the estimator must return a channel of shape {list(shape)}, not "
+                    f"{list(channel.shape)}"
                 )
             detector.inform(channel, [getattr(answer, "cfo", 0.0)])
             return detector.demodulate(streams)

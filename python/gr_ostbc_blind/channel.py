@@ -25,7 +25,8 @@ def _correlation_root(name: str, value: ArrayLike, size: int) -> Complex:
         if values[0] > -1e-9:
             return np.asarray(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.conj().T)
     raise ValueError(
-        f"{name} must be a coefficient of size at most 1, or a positive semidefinite {size}x{size} matrix"
+        f"{name} must be a coefficient of size at most 1, or a positive semidefinite {size}x{size} "
+        "matrix"
     )
 
 
@@ -33,7 +34,8 @@ def _given_paths(taps: ArrayLike, shape: tuple[int, int]) -> tuple[Real, Complex
     gains = checks.array("taps", taps)
     if gains.shape[-2:] != shape or gains.ndim > 3 or gains.size == 0:
         raise ValueError(
-            f"taps must be {list(shape)}, or [taps, {shape[0]}, {shape[1]}]; not {list(gains.shape)}"
+            f"taps must be {list(shape)}, or [taps, {shape[0]}, {shape[1]}]; not "
+            f"{list(gains.shape)}"
         )
     gains = gains.reshape(-1, shape[0] * shape[1])
     return np.arange(len(gains), dtype=float), gains, np.zeros(len(gains))
@@ -110,7 +112,8 @@ class MimoChannel(native.mimo_channel):
         fading = checks.choice("fading", fading, FADING_KINDS)
         if taps is not None and fading != "static":
             raise ValueError(
-                "given taps do not fade: use fading='static', or delays and powers_db in place of taps"
+                "given taps do not fade: use fading='static', or delays and powers_db in place of "
+                "taps"
             )
         for name, value, kind in (
             ("doppler_hz", doppler_hz, "doppler"),
@@ -134,10 +137,17 @@ class MimoChannel(native.mimo_channel):
             checks.number("doppler_hz", doppler_hz, 0, rate / 10) / rate, seed,
         )  # fmt: skip
         settings = {
-            "shape": (n_tx, n_rx), "rate": rate, "snr_db": snr_db, "reference_power": reference_power,
-            "offset_hz": offset_hz, "clock_ppm": clock_ppm, "phase_noise_hz": phase_noise_hz, "dc": dc,
-            "iq_gain_db": iq_gain_db, "iq_phase_deg": iq_phase_deg,
-        }  # fmt: skip
+            "shape": (n_tx, n_rx),
+            "rate": rate,
+            "snr_db": snr_db,
+            "reference_power": reference_power,
+            "offset_hz": offset_hz,
+            "clock_ppm": clock_ppm,
+            "phase_noise_hz": phase_noise_hz,
+            "dc": dc,
+            "iq_gain_db": iq_gain_db,
+            "iq_phase_deg": iq_phase_deg,
+        }
         super().__init__(
             paths,
             _impairments(settings),

@@ -125,7 +125,10 @@ class Code:
         return hash((self.is_real, self.basis.shape))
 
     def __repr__(self) -> str:
-        return f"<Code {self.name}: {self.n_symbols} symbols in {self.n_slots} slots on {self.n_tx} antennas>"
+        return (
+            f"<Code {self.name}: {self.n_symbols} symbols in {self.n_slots} slots "
+            f"on {self.n_tx} antennas>"
+        )
 
 
 _FAMILIES: dict[str, tuple[Callable[[int], NDArray[Any]], int]] = {

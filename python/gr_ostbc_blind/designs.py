@@ -1,4 +1,4 @@
-"""Constructions of orthogonal designs. Each returns basis matrices, [real symbol, slot, antenna]."""
+"""Orthogonal designs. Each construction returns basis matrices, [real symbol, slot, antenna]."""
 
 import numpy as np
 

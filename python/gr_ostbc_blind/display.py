@@ -13,7 +13,7 @@ from .checks import Real
 from .links import Link, OfdmLink
 
 COPIES = 2
-"""Of each update: GNU Radio 3.10.5's vector sink draws the item after the first that it is given."""
+"""Of each update: GNU Radio 3.10.5's vector sink draws the second item that it is given."""
 
 
 class EstimateStreams(gr.sync_block):

@@ -94,7 +94,8 @@ def receive(
     n_blocks, extra = divmod(len(samples) - len(known), n_slots)
     if n_blocks < 0 or extra:
         raise ValueError(
-            f"y must hold the {len(known)} training symbols, then whole blocks of {n_slots}; it has {len(samples)}"
+            f"y must hold the {len(known)} training symbols, then whole blocks of {n_slots}; it "
+            f"has {len(samples)}"
         )
     frame = frame_format(points, known, block_code, n_blocks)
     receiver = demodulator(frame, samples.shape[1], method, cfo_range, correlator_length)

@@ -9,15 +9,15 @@ from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 MARKER = "ostbc_blind_receiver.block.yml"
 
 
 class Finding(NamedTuple):
     topic: str
-    state: str
-    """"ok", "note" for what only some uses need, or "fail"."""
+    state: Literal["ok", "note", "fail"]
+    """A note is about what only some uses need."""
     detail: str
 
 
@@ -84,7 +84,8 @@ def examine() -> Iterator[Finding]:
     if not find_spec("gnuradio"):
         yield Finding(
             "interpreter", "fail",
-            f"{sys.executable} cannot see GNU Radio. Install GNU Radio 3.10, and make the venv from "
+            f"{sys.executable} cannot see GNU Radio. Install GNU Radio 3.10, and make the venv "
+            "from "
             "its interpreter: /usr/bin/python3 -m venv --system-site-packages .venv",
         )  # fmt: skip
         return
@@ -102,7 +103,8 @@ def examine() -> Iterator[Finding]:
         yield Finding(
             "NumPy",
             "fail",
-            f"GNU Radio does not import with NumPy {numpy}. Go back to the one it was built for: pip install numpy=={system}",
+            f"GNU Radio does not import with NumPy {numpy}. Go back to the one it was built for: "
+            f"pip install numpy=={system}",
         )
         return
     yield Finding("NumPy", "ok", f"{numpy}, and GNU Radio {version} imports with it")
@@ -126,7 +128,8 @@ def examine() -> Iterator[Finding]:
         yield Finding(
             "GRC blocks",
             "note",
-            f"not on GRC's block path. Run `ostbc-blind register`, or set GRC_BLOCKS_PATH={block_folder()}",
+            "not on GRC's block path. Run `ostbc-blind register`, or set "
+            f"GRC_BLOCKS_PATH={block_folder()}",
         )
     extras = {
         "sigmf": "tx",

@@ -215,11 +215,12 @@ def loopback(
     method: str = "auto",
     seed: int = 0,
 ) -> Report:
-    """Through a random channel with an offset, a clock error and, where the scheme allows, echoes."""
+    """Through a random channel with an offset, a clock error and, if the scheme allows, echoes."""
     source = _payload_source(payload)
     if payload.stat().st_size > MAX_LOOPBACK_BYTES:
         raise ValueError(
-            f"loopback takes payloads of up to {MAX_LOOPBACK_BYTES >> 30} GiB: use tx and rx for larger ones"
+            f"loopback takes payloads of up to {MAX_LOOPBACK_BYTES >> 30} GiB: use tx and rx for "
+            "larger ones"
         )
     offsets = np.array(0.25 * link.offset_limit_hz if offset_hz is None else offset_hz)
     if isinstance(link, DistributedLink):
@@ -232,7 +233,8 @@ def loopback(
         else link.waveform.spread * link.waveform.oversampling
     )
     channel = MimoChannel(
-        link.n_tx, link.n_rx, sample_rate=link.sample_rate, snr_db=snr_db, reference_power=link.reference_power,
+        link.n_tx, link.n_rx, sample_rate=link.sample_rate, snr_db=snr_db,
+        reference_power=link.reference_power,
         offset_hz=offsets, delays=0.3 + spread * np.array([0, 0.1, 0.25]), powers_db=[0, -3, -6],
         clock_ppm=link.max_clock_ppm / 5, seed=seed,
     )  # fmt: skip

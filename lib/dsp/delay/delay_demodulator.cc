@@ -1,12 +1,8 @@
 // The receivers for structured transmit delay.
-#include "../core/fourier.h"
 #include "../core/guarded_demodulator.h"
 #include "../core/search_policy.h"
 #include "../kernels/kernels.h"
-#include "block_equaliser.h"
-#include "block_phase.h"
-#include "delay_subspace.h"
-#include "tap_fit.h"
+#include "delay_fitter.h"
 
 #include <map>
 #include <optional>
@@ -20,34 +16,10 @@ using kind = block_equaliser::kind;
 const std::map<std::string, kind> equalisers = {
     {"zf", kind::zf}, {"mmse", kind::mmse}, {"dfe", kind::dfe}};
 
-const std::map<std::string, tap_matrix (delay_subspace::*)() const> subspace_methods = {
+const std::map<std::string, delay_fitter::subspace_method> subspace_methods = {
     {"subspace", &delay_subspace::by_rotation},
     {"subspace_known_order", &delay_subspace::by_known_orders},
     {"known_support", &delay_subspace::by_known_support}};
-
-/// Turns the points of an alphabet with this symmetry into one direction.
-cfloat raised_to(cfloat z, int order)
-{
-    const float energy = std::norm(z);
-    z /= std::sqrt(energy) + 1e-20f;
-    for (; order > 1; order /= 2)
-        z *= z;
-    return z * energy;
-}
-
-/// Taps are those at the frame's centre.
-struct delay_state : block_phase {
-    tap_matrix taps;
-    float noise_var = 1;
-    bool pilots_agree = false;
-    bool trusted = false;
-
-    delay_state() = default;
-    delay_state(tap_matrix t, double offset, float noise = 1)
-        : block_phase{offset}, taps(std::move(t)), noise_var(noise)
-    {
-    }
-};
 
 class delay_demodulator : public guarded_demodulator
 {
@@ -56,18 +28,9 @@ public:
         : guarded_demodulator(shape_of(format, settings.n_rx),
                               (format.order + 1) * format.n_tx * settings.n_rx, 1),
           d_format(format), d_settings(settings), d_centre((shape().n_samples - 1) / 2.0),
-          d_equaliser(d_format, settings.n_rx),
-          d_raw(settings.n_rx, row_major(format.block_length(), format.n_blocks())),
-          d_received(d_raw), d_precisions(format.layout.n_symbols())
+          d_fitter(d_format, settings.n_rx, settings.cfo_range),
+          d_precisions(format.layout.n_symbols())
     {
-        std::vector<int> counts(format.n_blocks());
-        for_each_symbol(format, [&](int index, int tx, int row, int block) {
-            if (format.layout.is_pilot(index)) {
-                d_pilots.push_back({tx, row, block, format.layout.pilots()[index]});
-                if (++counts[block] == format.n_tx * format.symbols_per_block)
-                    d_pilot_blocks.push_back(block);
-            }
-        });
         check_settings();
     }
 
@@ -86,17 +49,6 @@ public:
     }
 
 private:
-    struct pilot {
-        int tx, row, block;
-        cfloat value;
-    };
-
-    bool pilots_span_taps() const
-    {
-        return int(d_pilot_blocks.size()) * d_format.symbols_per_block >=
-               d_format.n_tx * (d_format.order + 1);
-    }
-
     void check_settings() const
     {
         const std::string& method = d_settings.method;
@@ -112,11 +64,12 @@ private:
         if (subspace_methods.count(method))
             require(feasible, "method '" + method + "' needs " + needs);
         else if (method == "auto")
-            require(feasible || pilots_span_taps(),
+            require(feasible || d_fitter.pilots_span_taps(),
                     "method 'auto' needs more pilot blocks, or " + needs);
         else if (method == "pilot_ls")
-            require(pilots_span_taps(), "method 'pilot_ls' needs as many pilot symbols from each "
-                                        "antenna as n_tx times the taps");
+            require(d_fitter.pilots_span_taps(),
+                    "method 'pilot_ls' needs as many pilot symbols from each "
+                    "antenna as n_tx times the taps");
         else
             require(is_informed(), "there is no delay method '" + method + "'");
         require(method != "subspace" || d_format.orders.empty(),
@@ -127,9 +80,7 @@ private:
                   frame_result& result) override
     {
         d_power = power;
-        for (int rx = 0; rx < d_settings.n_rx; ++rx)
-            d_raw[rx] =
-                Eigen::Map<const MatrixXcf>(streams[rx], d_raw[rx].rows(), d_raw[rx].cols());
+        d_fitter.load(streams, power);
         if (d_settings.method != "auto") {
             d_state = baseline();
         } else if (!context.follows) {
@@ -172,14 +123,14 @@ private:
             state = *d_truth;
             state.noise_var = d_power / 10;
         } else if (d_settings.method == "pilot_ls") {
-            state = from_pilots();
+            state = d_fitter.from_pilots();
         } else {
-            state = from_subspace(subspace_methods.at(d_settings.method));
-            settle_factors(state, false);
+            state = d_fitter.from_subspace(subspace_methods.at(d_settings.method));
+            d_fitter.settle_factors(state, false);
         }
         for (int step = 0; step < 3; ++step) {
             detect(state);
-            state.noise_var = noise_of(residual(state));
+            state.noise_var = d_fitter.noise_of(state);
         }
         return state;
     }
@@ -188,210 +139,34 @@ private:
     {
         std::optional<delay_state> best;
         const auto follow = [&](delay_state state) {
-            settle_factors(state, true);
-            unwrap_phase(state);
+            d_fitter.settle_factors(state, true);
+            d_fitter.unwrap_phase(state);
             refine(state, 12);
             if (!best || std::pair(!state.pilots_agree, state.noise_var) <
                              std::pair(!best->pilots_agree, best->noise_var))
                 best = std::move(state);
         };
-        if (pilots_span_taps())
-            follow(from_pilots());
+        if (d_fitter.pilots_span_taps())
+            follow(d_fitter.from_pilots());
         if (delay_subspace::is_feasible(d_format, d_settings.n_rx) &&
             !(best && best->trusted && best->noise_var < 0.03 * d_power))
-            follow(from_subspace(&delay_subspace::by_known_support));
+            follow(d_fitter.from_subspace(&delay_subspace::by_known_support));
         return *best;
     }
 
-    delay_state from_subspace(tap_matrix (delay_subspace::*method)() const) const
-    {
-        const delay_subspace subspace(d_format, d_raw);
-        const double gain = double(d_power) * d_settings.n_rx * d_format.block_length() /
-                            (d_format.n_tx * d_format.symbols_per_block);
-        return {(subspace.*method)() * std::sqrt(gain), 0,
-                std::clamp(float(subspace.noise_var()), noise_floor * d_power, d_power / 2)};
-    }
+    void detect(delay_state& state) { d_fitter.detect(state, equalisers.at(d_settings.equaliser)); }
 
-    /// Least squares on the whole pilot blocks, at the offset that fits them best.
-    delay_state from_pilots()
-    {
-        const int length = d_format.block_length(), count = d_pilot_blocks.size();
-        block_rows sent(d_format.n_tx, row_major::Zero(length, count)),
-            seen(d_settings.n_rx, sent[0]);
-        for (const pilot& p : d_pilots) {
-            const auto at = std::lower_bound(d_pilot_blocks.begin(), d_pilot_blocks.end(), p.block);
-            if (at != d_pilot_blocks.end() && *at == p.block)
-                sent[p.tx](p.row, at - d_pilot_blocks.begin()) = p.value;
-        }
-        delay_state state;
-        const auto fit = [&](double cfo) {
-            for (int rx = 0; rx < d_settings.n_rx; ++rx)
-                for (int i = 0; i < count; ++i)
-                    for (int row = 0, block = d_pilot_blocks[i]; row < length; ++row)
-                        seen[rx](row, i) = d_raw[rx](row, block) *
-                                           cfloat(phasor(-cfo * (block * length + row - d_centre)));
-            state = {fit_taps(sent, seen, d_format.order + 1), cfo};
-            return -residual_of(sent, seen, state.taps, d_scratch).energy;
-        };
-        const int reach = (d_pilot_blocks.back() - d_pilot_blocks.front() + 1) * length;
-        const interval range = d_settings.cfo_range;
-        const double left =
-            -fit(scan_peak(fit, range, std::max(1.0 / reach, range.width() / 2000)));
-        const int freedom =
-            d_settings.n_rx * (count * length - d_format.n_tx * (d_format.order + 1));
-        // The estimate's own error adds about as much again.
-        state.noise_var = std::max<float>(2 * left / std::max(freedom, 1), noise_floor * d_power);
-        return state;
-    }
-
-    /// Finds each antenna's complex factor, and with `find_offset` the offset too, from linearly
-    /// equalised symbols: these merely turn, since taps and symbols share the offset between them.
-    void settle_factors(delay_state& state, bool find_offset)
-    {
-        derotate(state);
-        d_equaliser.run(d_received, state.taps, state.noise_var, kind::mmse, false);
-        const block_rows& soft = d_equaliser.soft();
-        const alphabet& points = d_format.layout.points();
-        const int order = points.symmetry();
-        const auto raised = [&](cfloat z) { return raised_to(z, order); };
-        MatrixXcf powers(shape().n_samples, d_format.n_tx);
-        for (int tx = 0; tx < d_format.n_tx; ++tx)
-            powers.col(tx) = soft[tx].unaryExpr(raised).reshaped().normalized();
-
-        // The power of the symbols leaves `order` aliases, among which the pilots choose.
-        double step = 0, best = -1;
-        if (find_offset && d_settings.cfo_range.width() > 0) {
-            const interval range{d_settings.cfo_range.low - state.cfo,
-                                 d_settings.cfo_range.high - state.cfo};
-            const double peak = periodogram_peak(powers, {order * range.low, order * range.high});
-            for (int alias = -2 * order; alias <= 2 * order; ++alias) {
-                const double candidate = (peak + 2 * pi * alias) / order;
-                if (std::abs(clamp_to(candidate, range) - candidate) > 1e-9)
-                    continue;
-                const double score = d_pilots.empty() ? 10 - std::abs(candidate - range.centre())
-                                                      : pilot_factors(candidate).norm();
-                if (score > best) {
-                    best = score;
-                    step = candidate;
-                }
-            }
-        }
-
-        cdouble reference = 0;
-        for (const cfloat point : points.points())
-            reference += raised(point);
-        const VectorXcd from_pilots = pilot_factors(step);
-        for (int tx = 0; tx < d_format.n_tx; ++tx) {
-            cdouble factor = from_pilots[tx];
-            if (factor == 0.0) {
-                kernels().mix(&powers(0, tx), 0, order * step * d_centre, -order * step,
-                              &powers(0, tx), powers.rows());
-                const double size =
-                    soft[tx].squaredNorm() / (d_format.n_blocks() * d_format.symbols_per_block);
-                factor = std::polar(std::sqrt(size),
-                                    std::arg(cdouble(powers.col(tx).sum()) * std::conj(reference)) /
-                                        order);
-            }
-            for (int tap = 0; tap <= d_format.order; ++tap)
-                state.taps.row(tap).segment(tx * d_settings.n_rx, d_settings.n_rx) *=
-                    factor * phasor(-step * tap);
-        }
-        state.cfo += step;
-    }
-
-    void unwrap_phase(delay_state& state)
-    {
-        derotate(state);
-        d_equaliser.run(d_received, state.taps, state.noise_var, kind::mmse, false);
-        const int order = d_format.layout.points().symmetry();
-        VectorXcd raised = VectorXcd::Zero(d_format.n_blocks());
-        for_each_symbol(d_format, [&](int, int tx, int row, int block) {
-            raised[block] += raised_to(d_equaliser.soft()[tx](row, block), order);
-        });
-        state.unwrap(raised, order, d_pilots.empty() ? 0 : d_pilots[0].block);
-    }
-
-    /// The gain from each antenna's pilots to their estimates; 0 for an antenna without pilots.
-    VectorXcd pilot_factors(double cfo) const
-    {
-        VectorXcd sums = VectorXcd::Zero(d_format.n_tx);
-        VectorXd energies = VectorXd::Constant(d_format.n_tx, 1e-200);
-        for (const pilot& p : d_pilots) {
-            const double time = p.block * d_format.block_length() + p.row - d_centre;
-            sums[p.tx] += cdouble(d_equaliser.soft()[p.tx](p.row, p.block) * std::conj(p.value)) *
-                          phasor(-cfo * time);
-            energies[p.tx] += std::norm(p.value);
-        }
-        return sums.array() / energies.array();
-    }
-
-    void derotate(const delay_state& state)
-    {
-        const int length = d_format.block_length();
-        VectorXcf turns(d_format.n_blocks());
-        for (int block = 0; block < turns.size(); ++block)
-            turns[block] =
-                cfloat(phasor(-state.cfo * (block * length - d_centre) - state.wander_at(block)));
-        for (int row = 0; row < length; ++row) {
-            const cfloat within(phasor(-state.cfo * row));
-            for (int rx = 0; rx < d_settings.n_rx; ++rx)
-                d_received[rx].row(row) =
-                    d_raw[rx].row(row).cwiseProduct(turns.transpose()) * within;
-        }
-    }
-
-    void detect(delay_state& state, std::optional<kind> how = {})
-    {
-        derotate(state);
-        d_equaliser.run(d_received, state.taps, state.noise_var,
-                        how.value_or(equalisers.at(d_settings.equaliser)), true);
-        const VectorXcd factors = pilot_factors(0);
-        const alphabet& points = d_format.layout.points();
-        const auto agrees = [](cdouble factor) {
-            return factor == 0.0 || std::abs(factor - 1.0) < 0.6;
-        };
-        state.pilots_agree = std::all_of(factors.begin(), factors.end(), agrees) &&
-                             !state.has_slipped(points.symmetry());
-        const float scale =
-            points.min_distance() * points.min_distance() / (points.is_real() ? 4 : 2);
-        state.trusted = state.pilots_agree && d_equaliser.variance() < 0.04f * scale;
-    }
-
-    tap_residual residual(const delay_state& state)
-    {
-        return residual_of(d_equaliser.means(), d_received, state.taps, d_scratch);
-    }
-
-    float noise_of(const tap_residual& left) const
-    {
-        return std::max<float>(left.energy / (d_settings.n_rx * shape().n_samples),
-                               noise_floor * d_power);
-    }
-
-    /// Decision-directed passes. The equaliser's last run is that of the result.
     void refine(delay_state& state, int max_steps)
     {
-        for (int step = 0; step < max_steps; ++step, ++d_steps) {
-            detect(state, kind::dfe);
-            const bool firm = d_equaliser.variance() < 0.002f;
-            const float before = state.noise_var;
-            state.taps = fit_taps(d_equaliser.means(), d_received, d_format.order + 1);
-            const tap_residual left = residual(state);
-            state.noise_var = noise_of(left);
-            const double turned = state.follow(left.agreements, d_format.block_length(),
-                                               state.noise_var, d_settings.cfo_range);
-            const float change = std::abs(state.noise_var / before - 1);
-            if (change < (firm ? 0.1f : 0.005f) && turned < 0.05)
-                break;
-        }
+        d_steps += d_fitter.refine(state, max_steps);
         detect(state);
     }
 
     void report(const frame_context& context, frame_result& result)
     {
         for_each_symbol(d_format, [&](int index, int tx, int row, int block) {
-            result.soft[index] = d_equaliser.soft()[tx](row, block);
-            d_precisions[index] = d_equaliser.precision(tx, row, block);
+            result.soft[index] = d_fitter.equaliser().soft()[tx](row, block);
+            d_precisions[index] = d_fitter.equaliser().precision(tx, row, block);
         });
         kernels().demap(view_of(d_format.layout.points()), result.soft.data(), d_precisions.data(),
                         result.soft.size(),
@@ -410,12 +185,8 @@ private:
     const delay_format d_format;
     const delay_settings d_settings;
     const double d_centre;
-    block_equaliser d_equaliser;
-    std::vector<pilot> d_pilots;
-    std::vector<int> d_pilot_blocks;
-    block_rows d_raw, d_received;
+    delay_fitter d_fitter;
     VectorXf d_precisions;
-    row_major d_scratch;
 
     float d_power = 0;
     int d_steps = 0;

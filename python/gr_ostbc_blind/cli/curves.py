@@ -39,12 +39,14 @@ def _print_table(results: Results, metrics: list[str]) -> None:
             for name in metrics
         ]
         print(
-            f"{row['value']!s:>10}  {row['method'] + '*' * row['ambiguity_removed']:{width}} {row['frames']:8}",
+            f"{row['value']!s:>10}  {row['method'] + '*' * row['ambiguity_removed']:{width}} "
+            f"{row['frames']:8}",
             *cells,
         )
     if any(row["ambiguity_removed"] for row in rows):
         print(
-            "* No pilots: the score removes the sign, rotation or factor that no blind receiver can know."
+            "* No pilots: the score removes the sign, rotation or factor that no blind receiver "
+            "can know."
         )
 
 

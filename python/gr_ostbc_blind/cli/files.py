@@ -51,13 +51,15 @@ def _print_reception(report: transfer.Report) -> None:
         print(f"SNR        {report['snr_db']:.1f} dB")
         print(f"channel    gains [tx][rx] {rounded(report['link_gains'], 3)}")
     print(
-        f"frames     {frames['frames']}, of which {frames['untrusted']} untrusted; sync lost {sync['losses']} times"
+        f"frames     {frames['frames']}, of which {frames['untrusted']} untrusted; sync lost "
+        f"{sync['losses']} times"
     )
     print(f"packets    {packets['good']} good, {packets['bad']} bad, {packets['missed']} missed")
     if report.get("ber") is not None:
         print(f"errors     {report['bit_errors']} bits, an error rate of {report['ber']:.2g}")
     print(
-        f"speed      {report['samples'] / max(report['seconds'], 1e-9) / 1e6:.1f} MS/s on each antenna"
+        f"speed      {report['samples'] / max(report['seconds'], 1e-9) / 1e6:.1f} MS/s on each "
+        "antenna"
     )
 
 
@@ -78,7 +80,8 @@ def loopback(args: argparse.Namespace) -> int:
         print(json.dumps(report))
     else:
         print(
-            f"link       {link.scheme}, {link.n_tx}x{link.n_rx}, {link.constellation.name}, {link.bit_rate / 1e3:.0f} kbit/s"
+            f"link       {link.scheme}, {link.n_tx}x{link.n_rx}, {link.constellation.name}, "
+            f"{link.bit_rate / 1e3:.0f} kbit/s"
         )
         _print_reception(report)
         print(
@@ -91,7 +94,10 @@ def loopback(args: argparse.Namespace) -> int:
 
 def tx(args: argparse.Namespace) -> int:
     report = transfer.transmit_file(_link(args), args.payload, args.recording)
-    text = "Wrote {recording}: {bytes} bytes in {samples} samples on {antennas} antennas, {overhead[total]:.1%} overhead"
+    text = (
+        "Wrote {recording}: {bytes} bytes in {samples} samples on {antennas} antennas, "
+        "{overhead[total]:.1%} overhead"
+    )
     print(json.dumps(report) if args.json else text.format(**report))
     return 0
 

@@ -17,6 +17,7 @@ def register(args: argparse.Namespace) -> int:
     print(f"Added {block_folder()} to {register_blocks()}.")
     if sys.prefix != sys.base_prefix:
         print(
-            f'GRC must see this venv too. Start it with: {sys.executable} "$(which gnuradio-companion)"'
+            "GRC must see this venv too. Start it with: "
+            f'{sys.executable} "$(which gnuradio-companion)"'
         )
     return 0

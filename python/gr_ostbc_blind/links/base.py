@@ -73,7 +73,8 @@ class Link(ABC):
         checks.number("max_offset_hz", self.offset_limit_hz, 0, self.symbol_rate / 2)
         if self.frame_symbols > native.max_frame_samples:
             raise ValueError(
-                f"a frame would have {self.frame_symbols} samples, above the limit of {native.max_frame_samples}: use fewer blocks"
+                f"a frame would have {self.frame_symbols} samples, above the limit of "
+                f"{native.max_frame_samples}: use fewer blocks"
             )
         if self.data_symbols == 0:
             raise ValueError("the pilots leave no room for data: use fewer pilots or more blocks")
@@ -194,7 +195,7 @@ class Link(ABC):
 
     @property
     def reference_power(self) -> float:
-        """The noise variance, in samples on the air, that gives 0 dB through a link of unit gain."""
+        """The noise variance on the air that gives 0 dB through a link of unit gain."""
         return self.amplitude**2 * self.waveform.oversampling / self.mean_power
 
     def air_format(self) -> Any:
@@ -205,7 +206,8 @@ class Link(ABC):
             )
         if n_symbols > native.max_frame_samples:
             raise ValueError(
-                f"a segment would have {n_symbols} symbols, above the limit of {native.max_frame_samples}: lower frames_per_sync"
+                f"a segment would have {n_symbols} symbols, above the limit of "
+                f"{native.max_frame_samples}: lower frames_per_sync"
             )
         pulse_reach = 24 if wave.oversampling == 1 else max(math.ceil(1.7 / wave.rolloff), 4)
         drift = self.max_clock_ppm * 1e-6 * n_symbols * wave.oversampling

@@ -38,7 +38,8 @@ def link_from_dict(description: Any) -> Link:
     version = fields.pop("format_version", FORMAT_VERSION)
     if checks.integer("format_version", version, 1, 1 << 30) > FORMAT_VERSION:
         raise ValueError(
-            f"this link has format_version {version}, but this release reads up to {FORMAT_VERSION}: upgrade gr-ostbc-blind"
+            f"this link has format_version {version}, but this release reads up to "
+            f"{FORMAT_VERSION}: upgrade gr-ostbc-blind"
         )
     if "preset" in fields:
         fields = PRESETS[checks.choice("preset", fields.pop("preset"), PRESETS)] | fields

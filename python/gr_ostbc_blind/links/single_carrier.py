@@ -157,7 +157,8 @@ class DelayLink(_ShapedLink):
             self._set(orders=orders)
         if self.n_rx < self.n_tx:
             raise ValueError(
-                f"n_rx must be at least n_tx ({self.n_tx}), not {self.n_rx}: every antenna sends its own "
+                f"n_rx must be at least n_tx ({self.n_tx}), not {self.n_rx}: every antenna sends "
+                "its own "
                 "stream, and fewer receive antennas give fewer samples than there are symbols"
             )
 
@@ -300,5 +301,8 @@ class DistributedLink(_ShapedLink):
         low, high = self.cfo_range(synchronised)
         apart = 2 * math.pi / (1 << (self.n_tx - 1).bit_length())
         if self.training == "hadamard" and self.n_tx > 1 and high - low >= apart:
-            return "which link is which, since Hadamard rows are frequency shifts of each other (use training='random')"
+            return (
+                "which link is which, since Hadamard rows are frequency shifts of each other "
+                "(use training='random')"
+            )
         return ""

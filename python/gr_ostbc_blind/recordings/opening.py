@@ -34,6 +34,10 @@ Files = Callable[[str], tuple[Opener, int]]
 """Gives the opener and the size of a file that lies beside the metadata."""
 
 
+def _open_binary(path: Path) -> IO[bytes]:
+    return path.open("rb")
+
+
 def _existing(path: Path) -> Path | None:
     """The file of that name, in whatever letter case."""
     if path.is_file():
@@ -95,7 +99,7 @@ def _in_folder(path: Path) -> Recording:
                 f"{path.parent / name} is missing: a SigMF recording needs both of its files"
             )
         used.append(found)
-        return partial(found.open, "rb"), found.stat().st_size
+        return partial(_open_binary, found), found.stat().st_size
 
     names = _stream_names(files, path.name) if path.suffix.lower() == COLLECTION else [path.name]
     recording = side_by_side([_pair(files, name) for name in names])
@@ -169,7 +173,8 @@ def _array(path: Path) -> Recording:
         or (len(shape) == 2 and min(shape) > MAX_ANTENNAS)
     ):
         raise ValueError(
-            f"{path} must hold complex samples, [samples] or [samples, up to {MAX_ANTENNAS} antennas]; it holds {dtype} {list(shape)}"
+            f"{path} must hold complex samples, [samples] or [samples, up to {MAX_ANTENNAS} "
+            f"antennas]; it holds {dtype} {list(shape)}"
         )
     component = np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}")
     n_antennas = max(min(shape), 1) if len(shape) == 2 else 1
@@ -179,7 +184,7 @@ def _array(path: Path) -> Recording:
     spans = [((offset + i * length, length),) for i in range(n_tracks)]
     return Recording(
         [
-            Track(str(path), partial(path.open, "rb"), s, component, n_antennas // n_tracks)
+            Track(str(path), partial(_open_binary, path), s, component, n_antennas // n_tracks)
             for s in spans
         ],
         [path],
@@ -198,7 +203,7 @@ def _raw(path: Path, sample_format: str | None, n_channels: int) -> Recording:
         [
             Track(
                 str(path),
-                partial(path.open, "rb"),
+                partial(_open_binary, path),
                 spans,
                 component_type(sample_format or suffix),
                 n_channels,
@@ -240,7 +245,8 @@ def open_recording(
     lengths = [track.n_samples for track in recording.tracks]
     if min(lengths) < max(lengths):
         recording.notes.append(
-            f"the antennas have {min(lengths)} to {max(lengths)} samples; the shorter are continued with zeros"
+            f"the antennas have {min(lengths)} to {max(lengths)} samples; the shorter are "
+            "continued with zeros"
         )
     recording.notes += [
         f"the last sample of {track.name} is cut short, and is ignored"

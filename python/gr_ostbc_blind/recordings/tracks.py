@@ -31,7 +31,8 @@ def component_type(datatype: object) -> np.dtype[Any]:
     )
     if not match:
         raise ValueError(
-            f"unknown sample format {checks.shown(datatype)}: use cf32, cf64, ci32, ci16, ci8 or cu8, with _le or _be"
+            f"unknown sample format {checks.shown(datatype)}: use cf32, cf64, ci32, ci16, ci8 or "
+            "cu8, with _le or _be"
         )
     if match[1] == "r":
         raise ValueError(
@@ -72,7 +73,7 @@ class Track:
         return floats.view(np.complex64).reshape(-1, self.n_channels)
 
     def chunks(self) -> Iterator[Samples]:
-        """[sample, channel] arrays of CHUNK_SAMPLES, but for the last. Each overwrites the one before."""
+        """[sample, channel] arrays of up to CHUNK_SAMPLES. Each overwrites the one before."""
         buffer = np.empty(CHUNK_SAMPLES * self.sample_bytes, np.uint8)
         filled = 0
         with self.opener() as file:

@@ -4,6 +4,8 @@ Where a link has no pilots, the score removes what no blind receiver could know:
 rotation, or in the delay scheme each antenna's complex factor. The receiver never sees this.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .. import ambiguity, distributed
@@ -32,7 +34,7 @@ def _aligned(case: Case, trial: Trial) -> tuple[Complex, Complex]:
         signs = np.where(np.sum(channel.conj() * trial.channel, axis=(1, 2)).real < 0, -1, 1)
         return symbols * signs[:, None], channel * signs[:, None, None]
     others = ambiguity.symmetries(link.code, link.constellation, link.frame.powers)
-    q = min(
+    q: Any = min(
         [np.eye(link.n_tx), *(q for _, q in others)],
         key=lambda q: float(np.linalg.norm(q @ channel - trial.channel)),
     )

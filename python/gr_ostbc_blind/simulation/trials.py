@@ -60,7 +60,8 @@ class _Draw:
             taps = self._gaussian(1, (c.n_paths, *shape), c.fixed) / math.sqrt(c.n_paths)
         if taps.shape[1:] != shape or len(taps) > most:
             raise ValueError(
-                f"this link's channel has at most {most} paths of {shape[0]}x{shape[1]}, not {list(taps.shape)}"
+                f"this link's channel has at most {most} paths of {shape[0]}x{shape[1]}, not "
+                f"{list(taps.shape)}"
             )
         return taps
 
@@ -69,7 +70,7 @@ class _Draw:
         return (
             np.arange(count)
             if span is None
-            else self._stream(2, self.conditions.fixed).uniform(*span, size=count)
+            else self._stream(2, self.conditions.fixed).uniform(span[0], span[1], count)
         )
 
     def cfo(self, shape: tuple[int, ...] = ()) -> Any:
@@ -131,7 +132,8 @@ def _ofdm(draw: _Draw, link: OfdmLink) -> Trial:
     sent = link.frame.encode(draw.symbols)
     clean = sent @ draw.each_block(channel) * _turns(cfo, len(sent), link.code.n_slots)[:, None]
     return draw.receive(
-        ofdm.receive, clean, channel, cfo, code=link.code, carriers=link.positions, fft_size=link.fft_size,
+        ofdm.receive, clean, channel, cfo, code=link.code, carriers=link.positions,
+        fft_size=link.fft_size,
         delay_range=link.window, pilots=link.pilot_symbols, powers=link.frame.powers,
     )  # fmt: skip
 
