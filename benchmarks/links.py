@@ -126,7 +126,9 @@ def delivered(preset: str | None, snr_db: float, seed: int) -> float:
         sender, receiver = ob.Transmitter(link), ob.Receiver(link)
         graph.connect(blocks.vector_source_b(list(payload)), sender)
     else:
-        samples = np.pad(speed_cases.stock_ofdm_samples(payload, size), (1000, 8000))
+        # Without a pause after each packet, the stock receiver loses some at any SNR.
+        packets = speed_cases.stock_ofdm_samples(payload, size).reshape(n_packets, -1)
+        samples = np.pad(np.pad(packets, ((0, 0), (0, 240))).ravel(), (1000, 8000))
         sender, receiver = (
             blocks.vector_source_c(samples.tolist()),
             speed_cases.stock_ofdm_receiver(),

@@ -39,10 +39,14 @@ void dismantle(const watched_block& unused)
     if (!outer)
         return;
     for (const auto& [weak, name] : unused.ports) {
-        if (outer->message_port_is_hier_in(pmt::mp(name)))
-            outer->msg_disconnect(outer, name, weak.lock(), name);
-        else
-            outer->msg_disconnect(weak.lock(), name, outer, name);
+        try {
+            if (outer->message_port_is_hier_in(pmt::mp(name)))
+                outer->msg_disconnect(outer, name, weak.lock(), name);
+            else
+                outer->msg_disconnect(weak.lock(), name, outer, name);
+        } catch (const std::exception&) {
+            // For an input port, GNU Radio removes the edge and then fails to unsubscribe it.
+        }
     }
     outer->disconnect_all();
 }

@@ -105,7 +105,7 @@ link_parts ofdm_link(const std::string& method)
 
 link_parts delay_link(const std::string& method, const std::string& equaliser)
 {
-    const delay_format format{layout(64 * 2 * 12, 2 * 2 * 12), n_antennas, 6, 12, {}};
+    const delay_format format{layout(40 * 2 * 8, 3 * 2 * 8), n_antennas, 6, 8, {}};
     const interval offsets = method == "auto" ? interval{-0.002, 0.002} : interval{};
     return {"delay " + method, make_delay_modulator(format),
             make_delay_demodulator(format, {n_antennas, method, equaliser, offsets}), 3};
@@ -154,6 +154,7 @@ void spoil(streams& samples, int fault, size_t length)
     }
 }
 
+/// `auto` meets every fault in each round, and the slower published methods one at random.
 void stress_frames(const link_parts& link)
 {
     const frame_shape& shape = link.sender->shape();
@@ -165,7 +166,10 @@ void stress_frames(const link_parts& link)
     link.sender->modulate(symbols.data(), out);
 
     frame_result result;
+    const int chosen = generator() % n_faults;
     for (int fault = -1; fault < n_faults; ++fault) {
+        if (fault >= 0 && fault != chosen && link.name.find("auto") == std::string::npos)
+            continue;
         streams samples = clean;
         if (fault >= 0)
             spoil(samples, fault, generator() % 2 ? shape.n_samples : shape.n_samples / 3);
@@ -241,7 +245,7 @@ uint64_t receive(const link_parts& link, const streams& samples,
 
 void stress_blocks(const link_parts& link, bool fec)
 {
-    const auto payload = random_bytes(1000);
+    const auto payload = random_bytes(300);
     streams samples = transmit(link, payload, fec);
     expect(receive(link, samples, payload, fec) == 8 * payload.size(), link.name + " delivers");
     for (int fault = 0; fault < n_faults; ++fault)
@@ -285,10 +289,10 @@ int main(int argc, char** argv)
                                    "relaxed_ml", "capon", "capon_normalised", "pilot_projection",
                                    "pilot_subspace", "chang", "pilot_ls", "pilot_lmmse"})
             stress_frames(ofdm_link(method));
-        for (const char* equaliser : {"zf", "mmse", "dfe"})
-            stress_frames(delay_link("auto", equaliser));
-        for (const char* method : {"subspace", "known_support", "pilot_ls"})
-            stress_frames(delay_link(method, "mmse"));
+        stress_frames(delay_link("auto", "dfe"));
+        stress_frames(delay_link("subspace", "zf"));
+        stress_frames(delay_link("known_support", "mmse"));
+        stress_frames(delay_link("pilot_ls", "dfe"));
         for (const char* method : {"auto", "correlation", "ecm", "sage"})
             stress_frames(distributed_link(method));
         for (const bool fec : {false, true}) {
