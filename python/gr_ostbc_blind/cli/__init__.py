@@ -1,5 +1,6 @@
 """The ostbc-blind command. It exits with 0 on success, 1 if data was lost, and 2 on bad input."""
 
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -8,6 +9,8 @@ from .arguments import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # for terminals without UTF-8
     args = parse(argv)
     try:
         # Loaded only now, so that `doctor` and --help work where GNU Radio does not.

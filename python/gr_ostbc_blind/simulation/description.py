@@ -75,7 +75,7 @@ class Method:
 
     @property
     def name(self) -> str:
-        return str(self.label or self.method)
+        return str(self.label or self.method).strip()
 
 
 @dataclass(frozen=True)
