@@ -20,7 +20,10 @@ void clear(std::vector<T>& values)
 bool is_finite(const frame_result& result)
 {
     const Eigen::Map<const VectorXd> offsets(result.offsets.data(), result.offsets.size());
+    const Eigen::Map<const VectorXf> llr(result.llr.data(), result.llr.size());
+    // Only a frame that fits badly, as a singular channel does, can have overflowed its LLRs.
     return std::isfinite(result.noise_var + result.snr + offsets.sum() +
+                         (result.trusted ? 0 : llr.sum()) +
                          kernels().energy(result.channel.data(), result.channel.size()));
 }
 
