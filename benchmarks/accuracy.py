@@ -23,6 +23,12 @@ def ofdm(snrs: list[float], channel: dict[str, Any], **link: Any) -> dict[str, A
     return {"link": {"scheme": "ofdm", **link}, "channel": channel, "values": snrs}
 
 
+def preset(name: str, snr_db: float) -> tuple[str, float, dict[str, Any]]:
+    channel = {"n_paths": 6} if name.startswith(("ofdm", "delay")) else {}
+    snrs = [snr_db - 2, snr_db, snr_db + 2]
+    return "ber", 1e-3, {"link": {"preset": name}, "channel": channel, "values": snrs}
+
+
 LINKS: dict[str, tuple[str, float, dict[str, Any]]] = {
     "flat-rate34-4x2": ("ser", 1e-2, flat("rate34_4tx", 2, 20, 0, [0, 1, 2, 3])),
     "flat-rate12-3x4": ("ser", 1e-2, flat("rate12_3tx", 4, 20, 0, [-3, -2, -1, 0])),
@@ -40,6 +46,13 @@ LINKS: dict[str, tuple[str, float, dict[str, Any]]] = {
                  "training_length": 32, "blocks_per_frame": 288},
         "channel": {"cfo_spread": 0.628}, "values": [10, 11, 12, 13, 14]}),
 }  # fmt: skip
+PRESETS = {
+    f"preset-{name}": preset(name, snr_db)
+    for name, snr_db in (
+        ("flat-2x2", 7), ("flat-4x2", 2), ("ofdm-2x2", 7), ("ofdm-2x1", 14), ("ofdm-4x2", 2),
+        ("delay-2x2", 11), ("distributed-2x2", 8),
+    )
+}  # fmt: skip
 
 
 def main() -> None:
@@ -47,10 +60,11 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(LINKS))
     parser.add_argument("--frames", type=int, default=10000)
     parser.add_argument("--curves", action="store_true", help="print the error rates too")
+    parser.add_argument("--presets", action="store_true", help="measure the presets instead")
     args = parser.parse_args()
     print("| link | at | informed, dB | `auto`, dB | loss, dB |\n|---|---|---|---|---|")
-    for name in args.names:
-        metric, level, description = LINKS[name]
+    for name in PRESETS if args.presets else args.names:
+        metric, level, description = (LINKS | PRESETS)[name]
         sweep = Sweep(**description, frames=args.frames, seed=1)
         results = run_sweep(sweep, progress=True)
         curves = [results.curve(method, metric) for method in ("informed", "auto")]
