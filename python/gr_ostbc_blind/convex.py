@@ -1,10 +1,10 @@
 """The two semidefinite programmes, through cvxpy. Each takes about a second: not for real time."""
 
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from . import extras
 from .checks import Complex, Real
 
 MAX_SIZE = 400
@@ -20,13 +20,7 @@ def check_size(rows: int) -> None:
 
 
 def load_cvxpy() -> Any:
-    try:
-        return import_module("cvxpy")
-    except ImportError as error:
-        raise ImportError(
-            "this method needs cvxpy. Install it without changing NumPy, which would break GNU "
-            f"Radio: pip install cvxpy numpy=={np.__version__}"
-        ) from error
+    return extras.load("cvxpy", "this method")
 
 
 def _solve(objective: Real, constraints: Any) -> tuple[Real, Real]:

@@ -25,8 +25,7 @@ class BlockFrame:
     differential: bool = False
 
     def __post_init__(self) -> None:
-        if self.code.is_real and not self.points.is_real:
-            raise ValueError(f"{self.code.name} is a real code: use constellation 'bpsk'")
+        check_constellation(self.points, self.code)
         if not self.differential:
             return
         if self.code.n_slots != self.code.n_tx:
@@ -90,3 +89,8 @@ def check_slots(y: Complex, code: Code) -> None:
         raise ValueError(
             f"y has {y.shape[-2]} slots in a block, but {code.name} has {code.n_slots}"
         )
+
+
+def check_constellation(points: Constellation, code: Code) -> None:
+    if code.is_real and not points.is_real:
+        raise ValueError(f"{code.name} is a real code: use constellation 'bpsk'")

@@ -11,7 +11,7 @@ from .. import ambiguity, checks, delay, distributed, flat
 from ..checks import Complex, Range
 from ..codes import get_code
 from ..native import native
-from ..ostbc import BlockFrame
+from ..ostbc import BlockFrame, check_constellation
 from .base import Link, Waveform
 
 
@@ -158,8 +158,8 @@ class DelayLink(_ShapedLink):
         if self.n_rx < self.n_tx:
             raise ValueError(
                 f"n_rx must be at least n_tx ({self.n_tx}), not {self.n_rx}: every antenna sends "
-                "its own "
-                "stream, and fewer receive antennas give fewer samples than there are symbols"
+                "its own stream, and fewer receive antennas give fewer samples than there are "
+                "symbols"
             )
 
     @property
@@ -234,8 +234,8 @@ class DistributedLink(_ShapedLink):
             raise ValueError(
                 f"n_tx is {self.n_tx}, but code {self.code.name} is for {self.code.n_tx} antennas"
             )
-        if self.code and self.code.is_real and not self.constellation.is_real:
-            raise ValueError(f"{self.code.name} is a real code: use constellation 'bpsk'")
+        if self.code:
+            check_constellation(self.constellation, self.code)
 
     @property
     def training_symbols(self) -> Complex:

@@ -2,11 +2,10 @@
 fields that say where the samples are can stop a recording from opening."""
 
 import contextlib
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from .. import __version__, checks
+from .. import __version__, checks, extras
 from ..links import Link
 from .tracks import MAX_ANTENNAS, Opener, Recording, Track, component_type
 
@@ -23,12 +22,7 @@ def pair_paths(path: str | Path) -> tuple[Path, Path]:
 
 
 def load_sigmf() -> Any:
-    try:
-        return import_module("sigmf")
-    except ImportError as error:
-        raise ImportError(
-            "writing a recording needs the sigmf package: pip install sigmf"
-        ) from error
+    return extras.load("sigmf", "writing a recording")
 
 
 def write_metadata(

@@ -1,24 +1,19 @@
 """Plots of a sweep, with its confidence intervals."""
 
 import numbers
-from importlib import import_module
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .. import extras
 from .runner import Results
 from .statistics import METRICS
 
 
 def load_figure() -> Any:
-    try:
-        return import_module("matplotlib.figure").Figure
-    except ImportError as error:
-        raise ImportError(
-            f"plots need matplotlib: pip install matplotlib numpy=={np.__version__}"
-        ) from error
+    return extras.load("matplotlib.figure", "a plot").Figure
 
 
 def _literal(text: object) -> str:

@@ -15,11 +15,10 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from .. import checks
+from .. import checks, extras
 from ..progress import progress_bar
 from .description import FORMAT_VERSION, Sweep
 from .scoring import removes_ambiguity
@@ -117,10 +116,7 @@ def _quiet_worker() -> None:
 @contextmanager
 def _workers(jobs: int | None, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
     if scheduler:
-        try:
-            dask = import_module("distributed")
-        except ImportError as error:
-            raise ImportError("--scheduler needs Dask: pip install distributed") from error
+        dask = extras.load("distributed", "--scheduler")
         with dask.Client(scheduler, timeout=20) as client:
             yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
         return
