@@ -89,6 +89,39 @@ def test_decoding_resumes_after_dropped_samples(preset, lost, rng):
     assert (data == payload) == (status["bad"] + status["missed"] == 0)
 
 
+@pytest.mark.parametrize("early", [True, False], ids=["lost", "repeated"])
+@pytest.mark.parametrize("preset", ob.PRESETS)
+def test_a_slip_of_one_chirp_is_noticed(preset, early, rng):
+    """Each antenna's chirp then lies where another's is expected."""
+    link = ob.get_preset(preset)
+    link = link.replace(frames_per_sync=link.packet_frames)
+    chirp = link._chirp_symbols * link.waveform.oversampling
+    payload = ob.random_bytes(5 * link.packet_bytes - 1)
+    y = transmitted(link, payload) @ np.exp(2j * np.pi * rng.random((link.n_tx, link.n_rx)))
+    y += 0.01 * np.std(y) * gaussian(rng, *y.shape)
+    cut = 3 * link.air_format().segment_samples // 2
+    data, status = received(link, np.vstack([y[:cut], y[cut + (chirp if early else -chirp) :]]))
+    assert data.endswith(payload[2 * link.packet_bytes :])
+    assert status["losses"] == 1
+
+
+@pytest.mark.parametrize("second", [1, 0], ids=["both antennas", "one dead"])
+@pytest.mark.parametrize("preset", ["flat-2x2", "ofdm-2x2", "delay-2x2"])
+def test_a_jump_of_the_offset_is_followed_from_the_next_word(preset, second, rng):
+    link = ob.get_preset(preset)
+    link = link.replace(frames_per_sync=link.packet_frames)
+    period, sizes = link.air_format().segment_samples, np.arange(2000, 12000, 400)
+    levels_hz = np.cumsum([0, *(sizes * (-1) ** np.arange(len(sizes)))])
+    sent = transmitted(link, bytes(3 * len(levels_hz) * link.packet_bytes - 1))
+    level = ((np.arange(len(sent)) + period // 2) // (3 * period)).clip(max=len(sizes))
+    turns = np.exp(2j * np.pi * np.cumsum(levels_hz[level]) / link.sample_rate)
+    y = sent @ np.array([[1, 0.5j], [0.3 * second, -0.8 * second]]) * turns[:, None]
+    y += 0.05 * np.std(y) * gaussian(rng, *y.shape)
+    removed = np.array([value[2] for _, value in Run(y.T, ob.Synchroniser(link)).tags("sync")])
+    errors = removed[::3] - 2 * np.pi * levels_hz / link.symbol_rate
+    assert abs(errors).max() < link.cfo_range(synchronised=True)[1] / 2
+
+
 @pytest.mark.parametrize("preset", ONE_OF_EACH)
 def test_bursts_with_gaps_and_their_tags(preset, rng):
     link = ob.get_preset(preset)

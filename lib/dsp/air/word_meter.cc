@@ -83,8 +83,25 @@ word_meter::peak word_meter::find_peak(int first_link, int n_links, double energ
     return found;
 }
 
-/// The offset from the phase between each antenna's two chirps, nearest to `coarse`.
-double word_meter::fine_offset(const VectorXf& weights, double coarse) const
+/// A word that has slipped by whole chirps still shows peaks, with antennas in each other's slots.
+/// But some slot then holds data or the opposite chirp: much more than noise, and no peak.
+bool word_meter::has_slipped() const
+{
+    const int n_rx = d_settings.n_rx, n_slots = 2 * d_format.n_tx;
+    Eigen::Array<double, Eigen::Dynamic, 1, 0, 2 * max_tx> gathered(n_slots), rest(n_slots);
+    for (int slot = 0; slot < n_slots; ++slot) {
+        const double energy = d_energies.segment(slot * n_rx, n_rx).sum();
+        gathered[slot] = find_peak(slot * n_rx, n_rx, energy).gathered;
+        rest[slot] = std::max(energy - gathered[slot], 0.0);
+    }
+    const double noise = rest.minCoeff(), cells = n_rx * d_format.band * d_format.chirp_samples;
+    const double much = std::max(0.3 * gathered.mean(), 7 * noise / std::sqrt(cells));
+    return (rest - noise > much && rest > gathered).any();
+}
+
+/// The offset from the phase between each antenna's two chirps, nearest to `coarse`; and how much
+/// of their energy agrees with it.
+std::pair<double, double> word_meter::fine_offset(const VectorXf& weights, double coarse) const
 {
     const int n_rx = d_settings.n_rx, n_tx = d_format.n_tx, length = d_format.chirp_samples;
     const VectorXcf mask = (weights.array() > 0).cast<float>().cast<cfloat>();
@@ -105,7 +122,8 @@ double word_meter::fine_offset(const VectorXf& weights, double coarse) const
         return agreement(offset) * std::exp(-0.05 * std::pow((offset - coarse) * length, 2));
     };
     const double near = scan_peak(tapered, {coarse - pi / length, coarse + pi / length}, step);
-    return golden_peak(agreement, {near - step, near + step}, 16);
+    const double offset = golden_peak(agreement, {near - step, near + step}, 16);
+    return {offset, agreement(offset)};
 }
 
 /// Where links have their own offsets, only the midpoint of a link's own two peaks stays put.
@@ -132,6 +150,21 @@ std::pair<double, double> word_meter::centre_link_by_link() const
 std::optional<word_reading> word_meter::measure(const cfloat* const* streams, const cfloat* dc,
                                                 word_estimate expected, bool closing, bool locked)
 {
+    const std::optional<trial> first = try_offset(streams, dc, expected, closing, locked);
+    if (!first || !d_settings.common_offset ||
+        std::abs(first->coarse_offset - expected.offset) * d_format.chirp_samples < 1)
+        return first;
+    // Once the peaks have parted, their phases mislead: one meets the other's sidelobe, or an alias
+    // fits as well. Noise parts them too, so both offsets get a hearing.
+    const std::optional<trial> second =
+        try_offset(streams, dc, {expected.time, first->coarse_offset}, closing, locked);
+    return second && second->agreement > first->agreement ? second : first;
+}
+
+std::optional<word_meter::trial> word_meter::try_offset(const cfloat* const* streams,
+                                                        const cfloat* dc, word_estimate expected,
+                                                        bool closing, bool locked)
+{
     const long first = std::lround(expected.time) - d_reach;
     const double threshold =
         d_thresholds.for_antennas(correlate(streams, dc, first, expected.offset, closing));
@@ -139,16 +172,19 @@ std::optional<word_reading> word_meter::measure(const cfloat* const* streams, co
     const peak early = find_peak(0, n_links, d_energies.head(n_links).sum());
     const peak late = find_peak(n_links, n_links, d_energies.tail(n_links).sum());
     if (!(early.share > threshold && late.share > threshold &&
-          is_balanced(early.gathered, late.gathered)))
+          is_balanced(early.gathered, late.gathered)) ||
+        (locked && has_slipped()))
         return {};
 
     const double length = d_format.chirp_samples;
     const double parted = (late.centre - early.centre) / 2 * (closing ? -1 : 1);
-    double step = pi * parted * d_format.band / length;
-    // Peaks that have parted overlap too little for their phases to be compared.
-    if (d_settings.common_offset && std::abs(step) * length < 2 * pi)
-        step = fine_offset(early.weights + late.weights,
-                           locked && std::abs(step) * length < 2 ? 0 : step);
+    const double coarse = pi * parted * d_format.band / length;
+    // Peaks far apart overlap too little for their phases to be compared.
+    const auto [step, agreement] =
+        d_settings.common_offset && std::abs(coarse) * length < 2 * pi
+            ? fine_offset(early.weights + late.weights,
+                          locked && std::abs(coarse) * length < 2 ? 0 : coarse)
+            : std::pair(coarse, 0.0);
 
     const double share = std::min((early.share + late.share) / 2, 0.99);
     const double snr = d_correlations.cols() * length * d_format.band * share / (1 - share);
@@ -156,8 +192,9 @@ std::optional<word_reading> word_meter::measure(const cfloat* const* streams, co
         d_settings.common_offset
             ? std::pair((early.centre + late.centre) / 2, (early.spread + late.spread) / 2)
             : centre_link_by_link();
-    return word_reading{{first + centre / 2, expected.offset + step},
-                        2 * spread / snr + d_settings.jitter * d_settings.jitter};
+    const word_reading reading{{first + centre / 2, expected.offset + step},
+                               2 * spread / snr + d_settings.jitter * d_settings.jitter};
+    return trial{reading, expected.offset + coarse, agreement};
 }
 
 } // namespace gr::ostbc_blind

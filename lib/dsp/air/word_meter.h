@@ -17,7 +17,8 @@ public:
     /// Samples that it reads on each side of the word.
     int reach() const { return d_reach + 2; }
 
-    /// `dc` is each antenna's. `locked` means that the expected offset is already accurate.
+    /// `dc` is each antenna's. `locked` means that `expected` comes from earlier words, not from
+    /// the finder: its offset is then accurate, but lost samples may have moved the word.
     std::optional<word_reading> measure(const cfloat* const* streams, const cfloat* dc,
                                         word_estimate expected, bool closing, bool locked);
 
@@ -29,11 +30,19 @@ private:
         VectorXf weights;
     };
 
+    struct trial : word_reading {
+        double coarse_offset; ///< from the distance between the peaks alone
+        double agreement;     ///< greatest when the offset that was tried is the true one
+    };
+
+    std::optional<trial> try_offset(const cfloat* const* streams, const cfloat* dc,
+                                    word_estimate expected, bool closing, bool locked);
     VectorXd correlate(const cfloat* const* streams, const cfloat* dc, long first, double offset,
                        bool closing);
     peak find_peak(int first_link, int n_links, double energy) const;
+    bool has_slipped() const;
     std::pair<double, double> centre_link_by_link() const;
-    double fine_offset(const VectorXf& weights, double coarse) const;
+    std::pair<double, double> fine_offset(const VectorXf& weights, double coarse) const;
 
     const air_format d_format;
     const sync_settings d_settings;
