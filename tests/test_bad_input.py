@@ -161,7 +161,7 @@ def test_nan_through_the_other_blocks_does_not_linger(rng):
 
 
 @pytest.mark.parametrize("preset", ONE_OF_EACH)
-def test_restarts_locks_and_setters_while_running(preset):
+def test_restarts_locks_and_setters_while_running(preset, capfd):
     link, graph = ob.get_preset(preset), gr.top_block()
     sender, receiver = ob.Transmitter(link), ob.Receiver(link)
     channel = ob.MimoChannel(2, 2, snr_db=25, reference_power=link.reference_power, seed=3)
@@ -184,13 +184,14 @@ def test_restarts_locks_and_setters_while_running(preset):
                 channel.set_snr_db(25 + offset / 1e4)
                 channel.set_clock_ppm(offset / 1e3)
                 channel.drop(1000)
-                assert more_packets_arrive()
+                assert more_packets_arrive(), (offset, receiver.status())
             graph.lock()
             graph.unlock()
             assert more_packets_arrive()
         finally:
             graph.stop()
             graph.wait()
+    assert "max output buffer" not in capfd.readouterr().out  # the second run's were as large
 
 
 def test_receivers_give_their_buffers_back():

@@ -24,6 +24,11 @@ buffered_block::buffered_block() : d_inputs(input_signature()->max_streams())
 
 bool buffered_block::start()
 {
+    // The scheduler records each buffer's size as the block's maximum. In the next run, any
+    // maximum makes it ignore the minimum, and warn.
+    for (size_t port = 0; port < d_outlets.size(); ++port)
+        if (max_output_buffer(port) >= min_output_buffer(port) && min_output_buffer(port) > 0)
+            set_max_output_buffer(port, -1);
     d_flushed = false;
     d_consumed = 0;
     // Unlocking a flowgraph starts its blocks too, but leaves their streams where they were.
