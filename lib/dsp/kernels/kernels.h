@@ -75,6 +75,23 @@ struct ostbc_pass {
     energy_moments* moments;   ///< added to: [column]
 };
 
+/// Eight guesses at the blocks of one position, a guess in each lane. Each starts from a choice
+/// for the first block, decides the others one by one, and then all of them again.
+struct guess_pass {
+    int n_blocks, n_symbols, n_links;
+    alphabet_view points;
+    const cfloat* snapshots;  ///< [block][symbol][axis][link], times the axis's amplitude
+    const cfloat* pilots;     ///< [block][symbol]; NaN for data
+    const cfloat* powers;     ///< [symbol]: the squared amplitude of each axis
+    const clanes* predicted;  ///< [link]
+    const lanes* first_trust; ///< the prediction's worth in symbol energy, in the first round
+    float trust;              ///< and in the second
+
+    clanes* symbols;     ///< [block][symbol]; in: the first block's
+    clanes* correlation; ///< out: [link]
+    lanes* energy;       ///< out
+};
+
 /// Where symbol estimates go. `soft` and `decisions` may be null together.
 struct symbol_outputs {
     float* llr;
@@ -86,6 +103,7 @@ struct kernel_table {
     const char* name;
 
     pass_totals (*run_pass)(const ostbc_pass& pass);
+    void (*follow_guesses)(const guess_pass& pass);
     /// LLRs and decisions for `n_blocks` blocks stored [column][symbol], written [block][symbol].
     void (*demap_blocks)(const alphabet_view& points, const evidence* symbols, int n_blocks,
                          int n_symbols, const symbol_outputs& out);

@@ -1,5 +1,6 @@
 // Compiled once for each instruction set, which KERNEL_SET names.
 #include "block_kernels.h"
+#include "guess_kernels.h"
 #include "stream_kernels.h"
 #include "symbol_kernels.h"
 
@@ -10,8 +11,11 @@
 
 namespace gr::ostbc_blind {
 
-extern const kernel_table TABLE(KERNEL_SET) = {
-    NAME(KERNEL_SET), run_pass, demap_blocks, smooth,  deal,         soft_decide, demap,     energy,
-    add_up,           zip,      unzip,        combine, combine_real, mix,         pack_signs};
+extern const kernel_table TABLE(KERNEL_SET) = {NAME(KERNEL_SET), run_pass,     follow_guesses,
+                                               demap_blocks,     smooth,       deal,
+                                               soft_decide,      demap,        energy,
+                                               add_up,           zip,          unzip,
+                                               combine,          combine_real, mix,
+                                               pack_signs};
 
 } // namespace gr::ostbc_blind

@@ -1,147 +1,162 @@
 #include "carrier_guesses.h"
 
+#include <utility>
+
 namespace gr::ostbc_blind {
 
 namespace {
 /// Choices for the first block that are this many nats behind the best are not followed.
-constexpr double hopeless = 9;
+constexpr float hopeless = 9;
 } // namespace
 
-carrier_guesses::carrier_guesses(const block_grid& grid, int position, span s, double cfo)
-    : d_grid(grid), d_n_symbols(grid.block_code().n_symbols()),
-      d_amplitudes(grid.amplitudes(position)), d_block_energy(grid.powers(position).sum()),
-      d_rotatable(d_amplitudes.isConstant(d_amplitudes[0])), d_known{
-                                                                 VectorXd::Zero(2 * grid.n_links()),
-                                                                 0}
+carrier_guesses::carrier_guesses(const block_grid& grid, span s, double cfo, double scale)
+    : d_grid(grid), d_span(s), d_cfo(cfo), d_scale(scale),
+      d_n_symbols(grid.block_code().n_symbols()),
+      d_snapshots(MatrixXcf::Zero(grid.n_links(), 2 * d_n_symbols * (s.last - s.first))),
+      d_pilots(d_snapshots.cols() / 2), d_powers(d_n_symbols), d_lane_predicted(grid.n_links()),
+      d_lane_symbols(d_pilots.size()), d_lane_correlation(grid.n_links()),
+      d_correlations(grid.n_links(), n_lanes)
 {
-    const double centre = grid.centre_of(s);
-    for (int group = s.first; group < s.last; ++group) {
-        const int index = group * grid.n_positions() + position;
-        const MatrixXcd complex = grid.snapshots(index, cfo, centre);
-        const Eigen::Map<const MatrixXd> snapshots(reinterpret_cast<const double*>(complex.data()),
-                                                   2 * complex.rows(), complex.cols());
-        if (grid.pilots_in(index) == d_n_symbols) {
-            const VectorXd dims = grid.pilot_dims(index);
-            d_known.correlation += snapshots * dims;
-            d_known.energy += dims.squaredNorm();
-        } else {
-            d_rotatable = d_rotatable && grid.pilots_in(index) == 0;
-            d_blocks.push_back({index, snapshots});
+}
+
+void carrier_guesses::take(int position, bool pilots)
+{
+    const VectorXd amplitudes = d_grid.amplitudes(position);
+    d_block_energy = d_grid.powers(position).sum();
+    d_rotatable = !pilots && amplitudes.isConstant(amplitudes[0]);
+    for (int k = 0, imag = d_n_symbols; k < d_n_symbols; ++k, ++imag)
+        d_powers[k] = cfloat(amplitudes[k] * amplitudes[k],
+                             imag < amplitudes.size() ? amplitudes[imag] * amplitudes[imag] : 0);
+
+    const double centre = d_grid.centre_of(d_span);
+    d_n_blocks = 0;
+    for (int group = d_span.first; group < d_span.last; ++group) {
+        const int index = group * d_grid.n_positions() + position;
+        const int n_pilots = d_grid.pilots_in(index);
+        if ((n_pilots == d_n_symbols) != pilots)
+            continue;
+        d_rotatable = d_rotatable && n_pilots == 0;
+        const int first = d_n_blocks++ * d_n_symbols;
+        std::copy_n(&d_grid.layout().pilots()[index * d_n_symbols], d_n_symbols, &d_pilots[first]);
+        const MatrixXcd snapshots = d_grid.snapshots(index, d_cfo, centre);
+        for (int dim = 0; dim < snapshots.cols(); ++dim)
+            d_snapshots.col(2 * (first + dim % d_n_symbols) + dim / d_n_symbols) =
+                (snapshots.col(dim) * (d_scale * amplitudes[dim])).cast<cfloat>();
+    }
+}
+
+bool carrier_guesses::take_pilots(int position)
+{
+    take(position, true);
+    d_guesses = {{0, 0}};
+    d_correlations.col(0).setZero();
+    for (int at = 0; at < d_n_blocks * d_n_symbols; ++at) {
+        const cfloat pilot = d_pilots[at], power = d_powers[at % d_n_symbols];
+        d_correlations.col(0) +=
+            d_snapshots.col(2 * at) * pilot.real() + d_snapshots.col(2 * at + 1) * pilot.imag();
+        d_guesses[0].energy +=
+            power.real() * pilot.real() * pilot.real() + power.imag() * pilot.imag() * pilot.imag();
+    }
+    return d_n_blocks > 0;
+}
+
+bool carrier_guesses::take_data(int position)
+{
+    take(position, false);
+    return d_n_blocks > 0;
+}
+
+size_t carrier_guesses::choose_first(const Eigen::Ref<const VectorXcf>& predicted, float error,
+                                     size_t most)
+{
+    const auto keep_cheapest = [most](std::vector<choice>& choices, size_t first) {
+        std::sort(choices.begin() + first, choices.end(),
+                  [](const choice& a, const choice& b) { return a.cost < b.cost; });
+        choices.resize(std::min(choices.size(), first + most));
+    };
+    const float gain = predicted.squaredNorm() + 1e-30f;
+    d_choices = {{0, -1, 0}};
+    size_t first = 0;
+    for (int k = 0; k < d_n_symbols; ++k) {
+        const auto soft_axis = [&](int column, float power) {
+            return predicted.dot(d_snapshots.col(column)).real() / (gain * power + 1e-30f);
+        };
+        const cfloat soft(soft_axis(2 * k, d_powers[k].real()),
+                          soft_axis(2 * k + 1, d_powers[k].imag()));
+        d_options.clear();
+        if (std::isnan(d_pilots[k].real()))
+            for (const cfloat point : d_grid.layout().points().points())
+                d_options.push_back({std::min(1e30f, std::norm(soft - point)), -1, point});
+        else
+            d_options.push_back({0, -1, d_pilots[k]});
+        keep_cheapest(d_options, 0);
+
+        const float precision = gain * d_powers[k].real() / error;
+        const size_t end = d_choices.size();
+        for (size_t start = first; start < end; ++start)
+            for (const choice& option : d_options) {
+                const float cost =
+                    d_choices[start].cost + precision * (option.cost - d_options[0].cost);
+                if (!(cost <= hopeless))
+                    break;
+                d_choices.push_back({cost, int(start), option.point});
+            }
+        first = end;
+        keep_cheapest(d_choices, first);
+    }
+    return first;
+}
+
+void carrier_guesses::guess_around(const Eigen::Ref<const MatrixXcf>& predicted, double variance,
+                                   double noise_var, size_t most)
+{
+    const float trust = noise_var / variance; // the prediction's worth, in symbol energy
+    d_guesses.clear();
+    int lane = 0;
+    for (int parent = 0; parent < predicted.cols(); ++parent) {
+        const size_t likeliest =
+            choose_first(predicted.col(parent), noise_var + variance * d_block_energy, most);
+        for (size_t last = likeliest; last < d_choices.size(); ++last) {
+            for (int k = d_n_symbols - 1, at = last; k >= 0; --k, at = d_choices[at].previous)
+                set_lane(d_lane_symbols[k], lane, d_choices[at].point);
+            for (int link = 0; link < predicted.rows(); ++link)
+                set_lane(d_lane_predicted[link], lane, predicted(link, parent));
+            // A rival choice is followed almost without the prediction, which would only undo it.
+            d_lane_trust[lane] =
+                last == likeliest ? trust : std::min<float>(trust, 0.2 * d_block_energy);
+            d_guesses.push_back({parent, 0});
+            if (++lane == n_lanes)
+                follow(std::exchange(lane, 0), trust);
         }
     }
+    if (lane > 0)
+        follow(lane, trust);
 }
 
-cfloat carrier_guesses::soft_symbol(const VectorXd& matched, int k) const
+/// Completes the last `n_guesses` guesses, whose beginnings are in the lanes.
+void carrier_guesses::follow(int n_guesses, float trust)
 {
-    const int imag = d_n_symbols + k;
-    return cfloat(matched[k] / d_amplitudes[k],
-                  imag < matched.size() ? matched[imag] / d_amplitudes[imag] : 0);
-}
-
-void carrier_guesses::set_symbol(VectorXd& dims, int k, cfloat point) const
-{
-    dims[k] = point.real() * d_amplitudes[k];
-    if (const int imag = d_n_symbols + k; imag < dims.size())
-        dims[imag] = point.imag() * d_amplitudes[imag];
-}
-
-void carrier_guesses::decide(const block& b, const VectorXd& channel, VectorXd& dims) const
-{
-    const frame_layout& layout = d_grid.layout();
-    const alphabet& points = layout.points();
-    d_matched = b.snapshots.transpose().lazyProduct(channel) / (channel.squaredNorm() + 1e-200);
-    for (int k = 0, at = b.index * d_n_symbols; k < d_n_symbols; ++k, ++at)
-        set_symbol(dims, k,
-                   layout.is_pilot(at)
-                       ? layout.pilots()[at]
-                       : points.points()[points.nearest(soft_symbol(d_matched, k))]);
-}
-
-std::vector<carrier_guesses::choice> carrier_guesses::first_choices(const VectorXd& predicted,
-                                                                    double variance,
-                                                                    double noise_var,
-                                                                    size_t most) const
-{
-    const frame_layout& layout = d_grid.layout();
-    const block& first = d_blocks[0];
-    const double gain = predicted.squaredNorm() + 1e-200;
-    const double precision = gain / (noise_var + variance * d_block_energy);
-    const VectorXd matched = first.snapshots.transpose().lazyProduct(predicted) / gain;
-    const auto cheaper = [](const auto& a, const auto& b) { return a.cost < b.cost; };
-
-    struct option {
-        double cost;
-        cfloat point;
-    };
-    std::vector<choice> choices{{0, VectorXd::Zero(matched.size())}}, longer;
-    std::vector<option> options;
-    for (int k = 0, at = first.index * d_n_symbols; k < d_n_symbols; ++k, ++at) {
-        options.clear();
-        const cdouble soft = soft_symbol(matched, k);
-        const double scale = precision * d_amplitudes[k] * d_amplitudes[k];
-        if (layout.is_pilot(at))
-            options.push_back({0, layout.pilots()[at]});
-        else
-            for (const cfloat point : layout.points().points())
-                options.push_back({scale * std::norm(soft - cdouble(point)), point});
-        std::stable_sort(options.begin(), options.end(), cheaper);
-        options.resize(std::min(options.size(), most));
-        longer.clear();
-        for (const choice& start : choices)
-            for (const option& o : options) {
-                const double cost = start.cost + (o.cost - options[0].cost);
-                if (cost > hopeless)
-                    break;
-                longer.push_back({cost, start.dims});
-                set_symbol(longer.back().dims, k, o.point);
-            }
-        std::stable_sort(longer.begin(), longer.end(), cheaper);
-        longer.resize(std::min(longer.size(), most));
-        choices.swap(longer);
-    }
-    return choices;
-}
-
-void carrier_guesses::around(const VectorXd& predicted, double variance, double noise_var,
-                             size_t most, std::vector<guess>& out) const
-{
-    const double trust = noise_var / variance; // the prediction's worth, in symbol energy
-    std::vector<VectorXd> dims(d_blocks.size(), VectorXd(d_amplitudes.size()));
-    VectorXd channel;
-    bool likeliest = true;
-    for (const choice& first : first_choices(predicted, variance, noise_var, most)) {
-        guess g{VectorXd::Zero(predicted.size()), 0};
-        const auto count = [&](size_t i, double sign) {
-            g.correlation.noalias() += sign * d_blocks[i].snapshots.lazyProduct(dims[i]);
-            g.energy += sign * dims[i].squaredNorm();
-        };
-        const auto redecide = [&](size_t i, double weight) {
-            channel = (g.correlation + weight * predicted) / (g.energy + weight);
-            decide(d_blocks[i], channel, dims[i]);
-            count(i, 1);
-        };
-        dims[0] = first.dims;
-        count(0, 1);
-        // A rival choice is followed almost without the prediction, which would only undo it.
-        const double weight = likeliest ? trust : std::min(trust, 0.2 * d_block_energy);
-        for (size_t i = 1; i < d_blocks.size(); ++i)
-            redecide(i, weight);
-        if (d_blocks.size() > 2)
-            for (size_t i = 0; i < d_blocks.size(); ++i) {
-                count(i, -1);
-                redecide(i, trust);
-            }
-        out.push_back(std::move(g));
-        likeliest = false;
+    lanes energy;
+    kernels().follow_guesses(
+        {d_n_blocks, d_n_symbols, d_grid.n_links(), view_of(d_grid.layout().points()),
+         d_snapshots.data(), d_pilots.data(), d_powers.data(), d_lane_predicted.data(),
+         &d_lane_trust, trust, d_lane_symbols.data(), d_lane_correlation.data(), &energy});
+    if (int(d_guesses.size()) > d_correlations.cols())
+        d_correlations.conservativeResize(Eigen::NoChange, 2 * d_guesses.size());
+    for (int lane = 0, at = d_guesses.size() - n_guesses; lane < n_guesses; ++lane, ++at) {
+        d_guesses[at].energy = energy[lane];
+        for (int link = 0; link < d_correlations.rows(); ++link)
+            d_correlations(link, at) = lane_of(d_lane_correlation[link], lane);
     }
 }
 
-VectorXd carrier_guesses::principal_direction() const
+VectorXcf carrier_guesses::principal_direction() const
 {
-    MatrixXd form = MatrixXd::Zero(d_known.correlation.size(), d_known.correlation.size());
-    for (const block& b : d_blocks)
-        form += b.snapshots * b.snapshots.transpose();
-    return eigen_symmetric(form).vectors.col(0);
+    const MatrixXd columns =
+        Eigen::Map<const MatrixXf>(reinterpret_cast<const float*>(d_snapshots.data()),
+                                   2 * d_snapshots.rows(), 2 * d_n_blocks * d_n_symbols)
+            .cast<double>();
+    return as_complex(eigen_symmetric(columns * columns.transpose()).vectors.col(0)).cast<cfloat>();
 }
 
 } // namespace gr::ostbc_blind

@@ -4,21 +4,6 @@
 
 namespace gr::ostbc_blind {
 
-namespace {
-
-void set_lane(clanes& target, int position, cfloat value)
-{
-    target.re[position % n_lanes] = value.real();
-    target.im[position % n_lanes] = value.imag();
-}
-
-cdouble lane_of(const clanes& source, int position)
-{
-    return {source.re[position % n_lanes], source.im[position % n_lanes]};
-}
-
-} // namespace
-
 frame_shape shape_of(const ostbc_format& format, int n_streams)
 {
     const code& c = format.block_code;
