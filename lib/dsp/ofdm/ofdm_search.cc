@@ -17,6 +17,14 @@ constexpr float doubt = 3;
 constexpr float profile_cost = 4;
 constexpr float bend_cost = 8;
 
+/// Whether an estimate is so far from any solution that the frame probably has none: its bits are
+/// too unsure for any FEC, or it is wrong and leaves much of the frame's `power` unexplained.
+bool is_hopeless(const candidate& c, float power)
+{
+    const bool wrong = !c.quality.on_points || !c.quality.pilots_agree;
+    return c.quality.uncertainty > 0.3f || (wrong && c.state.noise_var > 0.15f * power);
+}
+
 } // namespace
 
 ofdm_search::ofdm_search(block_grid& grid, const ofdm_settings& settings)
@@ -225,7 +233,6 @@ ofdm_search::solution ofdm_search::run(float power)
         };
         solution next = solve();
         // Most frames have little offset left, and a wrong one cannot fit closely.
-
         if (!best &&
             !(next.estimate.state.noise_var < 0.03 * power && next.estimate.quality.trusted())) {
             const double assumed = std::exchange(cfo, probe_offsets(link_power, noise_var));
@@ -247,6 +254,10 @@ ofdm_search::solution ofdm_search::run(float power)
         const bool unanimous = votes == tried && tried >= d_fewest_attempts;
         const bool majority = votes >= 3 && tried >= d_fewest_attempts + 4;
         if (leader.quality.consistent() && (unanimous || majority))
+            break;
+        // A gap garbles the rest of a segment, and a long stall here would cause the next gap.
+        const auto hopeless = [&](const candidate& other) { return is_hopeless(other, power); };
+        if (tried >= d_fewest_attempts && std::all_of(found.begin(), found.end(), hopeless))
             break;
     }
     candidate& leader = best->estimate;

@@ -161,6 +161,12 @@ class OfdmLink(Link):
             min_chirp=self.fft_size / 2,
         )
 
+    def cfo_range(self, synchronised: bool) -> Range:
+        limit = super().cfo_range(synchronised)[1]
+        if synchronised:  # a larger residue would smear the carriers together anyway
+            limit = min(limit, 0.15 * 2 * math.pi / self.fft_size)
+        return -limit, limit
+
     @cached_property
     def pilot_symbols(self) -> Complex:
         n_carriers = len(self.positions)
