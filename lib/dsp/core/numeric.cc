@@ -50,6 +50,12 @@ MatrixXd solve_symmetric(MatrixXd matrix, const MatrixXd& right)
     return loaded_cholesky(matrix).solve(right);
 }
 
+MatrixXcd whiten(MatrixXcd covariance, MatrixXcd columns)
+{
+    loaded_cholesky(covariance).matrixL().solveInPlace(columns);
+    return columns;
+}
+
 eigen_pairs<MatrixXcd> principal_columns(const MatrixXcd& columns, double tolerance)
 {
     const bool tall = columns.rows() > columns.cols();

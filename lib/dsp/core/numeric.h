@@ -41,6 +41,8 @@ VectorXd eigenvalues(const MatrixXd& symmetric);
 /// Solves a Hermitian, positive semidefinite system; a trace of loading keeps it finite.
 MatrixXcd solve_hermitian(MatrixXcd matrix, const MatrixXcd& right, double* log_det = nullptr);
 MatrixXd solve_symmetric(MatrixXd matrix, const MatrixXd& right);
+/// Half of such a solution: `columns` in coordinates in which `covariance` is the identity.
+MatrixXcd whiten(MatrixXcd covariance, MatrixXcd columns);
 
 /// Orthonormal columns that span `columns`, with the squared singular value of each.
 /// Directions weaker than `tolerance` times the strongest are left out.

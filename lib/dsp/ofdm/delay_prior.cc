@@ -92,7 +92,8 @@ VectorXd delay_prior::learn(const MatrixXcd& estimate, double variance) const
     const VectorXd uniform = profile_over({0, 1});
     if (!(power > 0))
         return uniform;
-    const MatrixXcd observed = d_widest.vectors.adjoint() * estimate / std::sqrt(power);
+    MatrixXcd columns(d_atoms.rows(), d_atoms.cols() + estimate.cols());
+    columns << d_atoms, MatrixXcd(d_widest.vectors.adjoint() * estimate / std::sqrt(power));
     const auto table = [&](const VectorXd& v) {
         return MatrixXd(v.reshaped(d_n_delays, d_drift_powers.size()));
     };
@@ -102,11 +103,12 @@ VectorXd delay_prior::learn(const MatrixXcd& estimate, double variance) const
         // atoms capture to the power that the model expects them to.
         MatrixXcd model = covariance(profile);
         model.diagonal().array() += std::max(variance / power, 1e-5);
-        const MatrixXcd whitened = solve_hermitian(model, d_atoms);
+        const MatrixXcd whitened = whiten(std::move(model), columns);
+        const MatrixXcd atoms = whitened.leftCols(d_atoms.cols());
+        const MatrixXcd observed = whitened.rightCols(estimate.cols());
         const VectorXd captured =
-            MatrixXcd(whitened.adjoint() * observed).rowwise().squaredNorm() / estimate.cols();
-        const VectorXd expected =
-            whitened.conjugate().cwiseProduct(d_atoms).colwise().sum().real().transpose();
+            MatrixXcd(atoms.adjoint() * observed).rowwise().squaredNorm() / estimate.cols();
+        const VectorXd expected = atoms.colwise().squaredNorm().transpose();
         const MatrixXd gained = table(profile.cwiseProduct(captured));
         const MatrixXd due = table(profile.cwiseProduct(expected)).array() + 1e-30;
         const VectorXd by_delay = gained.rowwise().sum().cwiseQuotient(due.rowwise().sum());
