@@ -19,7 +19,8 @@ import gr_ostbc_blind as ob
 import speed_cases as cases
 from gr_ostbc_blind.native import native
 
-SECTIONS = ("presets", "channels", "no-signal", "scaling", "memory")
+SECTIONS = ("presets", "hard-signals", "channels", "no-signal", "scaling", "memory")
+LOW_SNRS = {"flat-2x2": 10, "ofdm-2x2": 10, "delay-2x2": 15, "distributed-2x2": 10}
 
 
 class Bench:
@@ -78,6 +79,15 @@ class Bench:
         self.locked(
             "`flat-2x2` Receiver, aligned frames", stock, ob.get_preset("flat-2x2"), 0.5, False
         )
+
+    def hard_signals(self) -> None:
+        for name, snr_db in LOW_SNRS.items():
+            link, n_samples = ob.get_preset(name), self.n_samples // 10
+            clean = self.locked(f"`{name}`", None, link, 0.1)
+            n_gaps = self.apart(cases.cut_gaps, link)
+            self.row(f"`{name}` with {n_gaps} gaps", clean, cases.receiver, link)
+            self.apart(cases.record, link, n_samples, True, False, snr_db)
+            self.row(f"`{name}` at {snr_db} dB", clean, cases.receiver, link)
 
     def channels(self) -> None:
         against = None

@@ -52,6 +52,7 @@ def record(
     n_samples: int,
     synchronise: bool = True,
     new_channels: bool = False,
+    snr_db: float = SNR_DB,
 ) -> None:
     """Writes a payload, and what each receive antenna gets of it."""
     period = (
@@ -68,7 +69,7 @@ def record(
         else 2e4
     )
     channel = ob.MimoChannel(
-        *shape, snr_db=SNR_DB, offset_hz=offsets, delays=[0, 1, 2, 3] if echoes else [0], seed=3,
+        *shape, snr_db=snr_db, offset_hz=offsets, delays=[0, 1, 2, 3] if echoes else [0], seed=3,
         sample_rate=link.sample_rate if synchronise else link.symbol_rate,
         reference_power=link.reference_power if synchronise else 1, clock_ppm=20 * synchronise,
         fading="block" if new_channels else "static",
@@ -89,6 +90,17 @@ def record(
     for sink in sinks:
         sink.close()
         sink.do_update()
+
+
+def cut_gaps(folder: Path, link: ob.Link) -> int:
+    """Takes 1000 samples out of every tenth segment of a recording. Returns how many gaps."""
+    period = link.air_format().segment_samples
+    for path in antenna_files(folder, link):
+        samples = np.fromfile(path, np.complex64)
+        starts = np.arange(5 * period, len(samples) - 2 * period, 10 * period)
+        starts += np.random.default_rng(0).integers(period, size=len(starts))
+        np.delete(samples, np.add.outer(starts, np.arange(1000)).ravel()).tofile(path)
+    return len(starts)
 
 
 def receiver(folder: Path, link: ob.Link, synchronise: bool = True) -> Measurement:

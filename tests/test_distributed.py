@@ -39,8 +39,8 @@ def test_the_bound_for_one_link_is_that_of_a_tone():
 @pytest.mark.parametrize("snr_db", [10, 20, 30])
 @pytest.mark.parametrize("case", ["fixed", "four", "random"])
 def test_errors_reach_the_bound(case, snr_db, rng):
-    """Run by run. A link in a fade below the threshold of 12 dB over the training is left out:
-    no unbiased estimator exists there, and docs/papers.md gives the figures with it."""
+    """Run by run. At 10 dB, links that have faded below 12 dB over the training are left out: with
+    them the bound is not reached (see docs/papers.md, and benchmarks/offset_limit.py for why)."""
     n_tx = 4 if case == "four" else 2
     training, ratios = hadamard(32)[:, :n_tx], []
     for _ in range(400):
@@ -48,7 +48,7 @@ def test_errors_reach_the_bound(case, snr_db, rng):
         w = rng.uniform(-0.628, 0.628, (2, 1)) if case == "random" else W[:n_tx]
         r = ob.distributed.receive(noisy(rng, through(training, h, w), snr_db), training)
         bound = ob.distributed.cramer_rao_bound(training, h, w, 10 ** (-snr_db / 10))
-        above = abs(h) ** 2 * 32 * 10 ** (snr_db / 10) > 10**1.2
+        above = (abs(h) ** 2 * 32 * 10 ** (snr_db / 10) > 10**1.2) | (snr_db > 10)
         ratios += zip(
             ((r.cfo - w) ** 2 / bound.cfo)[above],
             (abs(r.channel - h) ** 2 / bound.channel)[above],
