@@ -206,3 +206,14 @@ def test_only_the_informed_receiver_takes_the_truth(rng):
         ob.flat.receive(y, code, channel=h)
     with pytest.raises(ValueError, match="needs channel"):
         ob.flat.receive(y, code, method="informed")
+
+
+def test_auto_tells_nearly_equal_powers_apart(rng):
+    """Swapping symbols of like power fits almost as well, and is a trap for the refinement."""
+    code, powers = ob.get_code("alamouti"), np.array([1.3, 1.1, 0.9, 0.7])
+    for _ in range(60):
+        sent, h = symbols(rng, "qpsk", 50, 2), gaussian(rng, 2, 2)
+        scaled = np.sqrt(powers[:2]) * sent.real + 1j * np.sqrt(powers[2:]) * sent.imag
+        y = noisy(rng, code.encode(scaled) @ h, 30)
+        r = ob.flat.receive(y, code, cfo_range=(0, 0), powers=powers)
+        assert misalignment(r.channel, h) < 1e-3  # which ignores the sign

@@ -40,6 +40,22 @@ public:
         return play(n_groups);
     }
 
+    /// Sets a solution against its near rotations.
+    candidate from_rotations(const candidate& found)
+    {
+        if (d_starts.near_rotations().empty())
+            return found;
+        const VectorXcd channel = d_grid.to_matrix(found.state.level).transpose();
+        d_field = {found};
+        for (const MatrixXcd& rotation : d_starts.near_rotations()) {
+            channel_state state = found.state;
+            state.level = d_grid.to_field(rotated(rotation, channel).transpose());
+            state.slope.clear();
+            d_field.push_back({std::move(state), {}});
+        }
+        return play(d_grid.n_groups());
+    }
+
 private:
     VectorXd weights() const { return VectorXd::Ones(d_grid.block_code().n_dims()); }
 
@@ -151,7 +167,7 @@ candidate search_flat(const block_grid& grid, const flat_starts& starts, refiner
         consider(peaks ? games.from_peaks(32, true) : games.from_grid(2, cfo_range.width() < 1));
     if (!best.quality.trusted() && peaks)
         consider(games.from_grid(1, false));
-    return best;
+    return games.from_rotations(best);
 }
 
 } // namespace gr::ostbc_blind

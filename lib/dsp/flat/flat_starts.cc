@@ -28,6 +28,11 @@ flat_starts::flat_starts(const block_grid& grid)
     for (int block = 0; block < grid.n_blocks(); ++block)
         if (grid.pilots_in(block))
             d_pilot_blocks.push_back(block);
+    for (const MatrixXcd& rotation : symmetries(grid.block_code(), grid.layout().points())) {
+        const auto same = [&](const MatrixXcd& exact) { return exact.isApprox(rotation, 1e-4); };
+        if (std::none_of(d_rotations.begin(), d_rotations.end(), same))
+            d_near_rotations.push_back(rotation);
+    }
 }
 
 bool flat_starts::has_pilot_block(span s) const

@@ -33,11 +33,15 @@ public:
     /// Among the rotations that the data cannot tell apart, the one that suits the pilots.
     VectorXcd aligned(const VectorXcd& channel, const VectorXcd& pilot_channel) const;
 
+    /// The rotations that only unequal symbol powers tell from the truth. They fit nearly as well,
+    /// and refinement cannot leave them.
+    const std::vector<MatrixXcd>& near_rotations() const { return d_near_rotations; }
+
 private:
     double start_of(span s) const { return d_grid.block_time(s.first * n_lanes); }
 
     const block_grid& d_grid;
-    std::vector<MatrixXcd> d_rotations;
+    std::vector<MatrixXcd> d_rotations, d_near_rotations;
     std::vector<int> d_pilot_blocks;
     bool d_sees_offset;
 };

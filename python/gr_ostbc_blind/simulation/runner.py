@@ -141,7 +141,11 @@ def run_sweep(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Results:
-    """Progress is saved to `state` as it is made, and a later call with that file carries on."""
+    """Progress is saved to `state` as it is made, and a later call with that file carries on.
+
+    Unless `jobs` is 1, new processes import the calling script: call this under
+    `if __name__ == "__main__":`.
+    """
     results = _resumed(sweep, state)
     points = range(len(sweep.values))
 
