@@ -153,23 +153,17 @@ def transmitter(folder: Path, link: ob.Link) -> Measurement:
 
 
 def no_signal(folder: Path, link: ob.Link, n_samples: int, tone: bool) -> Measurement:
-    """Noise or a tone. Four million samples of it repeat."""
-    random, length = np.random.default_rng(0), 1 << 22
-    graph, block = gr.top_block(), ob.Receiver(link)
+    """Noise or a tone, played from files just as a signal is."""
+    random, length = np.random.default_rng(0), 1_000_000
     for port, path in enumerate(antenna_files(folder, link)):
-        samples = (
-            np.exp(2j * np.pi * (77777 / length * np.arange(length) + 0.3 * port))
-            if tone
-            else random.standard_normal(2 * length).view(complex)
-        )
-        samples.astype(np.complex64).tofile(path)
-        graph.connect(
-            blocks.file_source(SAMPLE, str(path), True, 0, 0),
-            blocks.head(SAMPLE, n_samples),
-            (block, port),
-        )
+        wave = np.exp(2j * np.pi * (18543 / length * np.arange(length) + 0.3 * port))
+        with open(path, "wb") as file:
+            for _ in range(n_samples // length):
+                samples = wave if tone else random.standard_normal(2 * length).view(complex)
+                samples.astype(np.complex64).tofile(file)
+    graph, block = gr.top_block(), ob.Receiver(link)
     graph.connect(block, blocks.null_sink(1))
-    return timed(graph, n_samples) | {
+    return timed(graph, play(graph, antenna_files(folder, link), block)) | {
         "check": "{good} packets, {segments} segments".format(**block.status())
     }
 

@@ -9,16 +9,17 @@ namespace gr::ostbc_blind {
 
 namespace {
 
+/// Four values at a time, so that few of the additions have to wait for each other.
 void accumulate(const VectorXf& values, VectorXd& cumulative)
 {
     double total = 0;
-    for (int i = 0; i < values.size(); ++i)
-        cumulative[i + 1] = total += values[i];
-}
-
-void add_powers(const cfloat* values, VectorXf& powers)
-{
-    powers += Eigen::Map<const VectorXcf>(values, powers.size()).cwiseAbs2();
+    for (int i = 0; i < values.size(); i += 4) {
+        const float two = values[i] + values[i + 1], three = two + values[i + 2];
+        cumulative[i + 1] = total + values[i];
+        cumulative[i + 2] = total + two;
+        cumulative[i + 3] = total + three;
+        cumulative[i + 4] = total += three + values[i + 3];
+    }
 }
 
 int block_size_for(int reach) { return std::max(next_power_of_two(3L * reach), 2048); }
@@ -76,9 +77,11 @@ void word_finder::transform(const cfloat* const* streams)
     VectorXd energies(d_n_rx);
     d_powers.setZero();
     for (int rx = 0; rx < d_n_rx; ++rx) {
-        const Eigen::Map<const VectorXcf> samples(streams[rx], d_size);
-        Eigen::Map<VectorXcf>(d_forward.get_inbuf(), d_size) = samples.array() - samples.mean();
-        add_powers(d_forward.get_inbuf(), d_powers);
+        cfloat total;
+        kernels().add_up(streams[rx], d_size, total);
+        Eigen::Map<VectorXcf>(d_forward.get_inbuf(), d_size) =
+            Eigen::Map<const VectorXcf>(streams[rx], d_size).array() - total / float(d_size);
+        kernels().add_powers(d_forward.get_inbuf(), d_size, d_powers.data());
         energies[rx] = kernels().energy(d_forward.get_inbuf(), d_size);
         d_forward.execute();
         std::copy_n(d_forward.get_outbuf(), d_size, &d_spectra(0, rx));
@@ -93,7 +96,7 @@ void word_finder::correlate(const VectorXcf& filter, VectorXd& cumulative)
     for (int rx = 0; rx < d_n_rx; ++rx) {
         volk_32fc_x2_multiply_32fc(d_inverse.get_inbuf(), &d_spectra(0, rx), filter.data(), d_size);
         d_inverse.execute();
-        add_powers(d_inverse.get_outbuf(), d_powers);
+        kernels().add_powers(d_inverse.get_outbuf(), d_size, d_powers.data());
     }
     accumulate(d_powers, cumulative);
 }

@@ -122,6 +122,8 @@ struct kernel_table {
                   int count, const symbol_outputs& out);
 
     float (*energy)(const cfloat* in, int count);
+    /// powers[i] += |in[i]|^2, for a count that is a multiple of eight.
+    void (*add_powers)(const cfloat* in, int count, float* powers);
     void (*add_up)(const cfloat* in, int count, cfloat& total);
     /// Between `n_branches` rows of `length` samples, and one stream that takes from each in turn.
     void (*zip)(const cfloat* rows, int n_branches, int length, cfloat* stream);

@@ -79,6 +79,12 @@ static float energy(const cfloat* in, int count)
     return sum(totals[0] + totals[1] + totals[2] + totals[3]);
 }
 
+static void add_powers(const cfloat* in, int count, float* powers)
+{
+    for (int i = 0; i < count; i += n_lanes)
+        store(powers + i, load(powers + i) + norm(load_split(in + i, n_lanes)));
+}
+
 static void add_up(const cfloat* in, int count, cfloat& total)
 {
     lanes totals[4] = {};

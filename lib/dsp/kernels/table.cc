@@ -11,11 +11,22 @@
 
 namespace gr::ostbc_blind {
 
-extern const kernel_table TABLE(KERNEL_SET) = {NAME(KERNEL_SET), run_pass,     follow_guesses,
-                                               demap_blocks,     smooth,       deal,
-                                               soft_decide,      demap,        energy,
-                                               add_up,           zip,          unzip,
-                                               combine,          combine_real, mix,
+extern const kernel_table TABLE(KERNEL_SET) = {NAME(KERNEL_SET),
+                                               run_pass,
+                                               follow_guesses,
+                                               demap_blocks,
+                                               smooth,
+                                               deal,
+                                               soft_decide,
+                                               demap,
+                                               energy,
+                                               add_powers,
+                                               add_up,
+                                               zip,
+                                               unzip,
+                                               combine,
+                                               combine_real,
+                                               mix,
                                                pack_signs};
 
 } // namespace gr::ostbc_blind
