@@ -110,7 +110,7 @@ def test_a_slip_of_one_chirp_is_noticed(preset, early, rng):
 def test_a_jump_of_the_offset_is_followed_from_the_next_word(preset, second, rng):
     link = ob.get_preset(preset)
     link = link.replace(frames_per_sync=link.packet_frames)
-    period, sizes = link.air_format().segment_samples, np.arange(2000, 12000, 400)
+    period, sizes = link.air_format().segment_samples, np.arange(1200, 12000, 400)
     levels_hz = np.cumsum([0, *(sizes * (-1) ** np.arange(len(sizes)))])
     sent = transmitted(link, bytes(3 * len(levels_hz) * link.packet_bytes - 1))
     level = ((np.arange(len(sent)) + period // 2) // (3 * period)).clip(max=len(sizes))
@@ -120,6 +120,18 @@ def test_a_jump_of_the_offset_is_followed_from_the_next_word(preset, second, rng
     removed = np.array([value[2] for _, value in Run(y.T, ob.Synchroniser(link)).tags("sync")])
     errors = removed[::3] - 2 * np.pi * levels_hz / link.symbol_rate
     assert abs(errors).max() < link.cfo_range(synchronised=True)[1] / 2
+
+
+@pytest.mark.parametrize("size", [0.1, 0.15, 0.5])
+def test_a_step_in_the_dc_is_gone_within_two_segments(size, rng):
+    link = ob.get_preset("ofdm-2x2")
+    period, payload = link.air_format().segment_samples, ob.random_bytes(150 * link.packet_bytes)
+    y = over_the_air(rng, link, transmitted(link, payload))
+    stepped = y + size * np.std(y) * (np.arange(len(y)) > 20 * period)[:, None]
+    # Magnitudes, since the oscillator's phase is free.
+    before, after = (abs(Run(x.T, ob.Synchroniser(link)).streams) for x in (y, stepped))
+    left = (after - before)[21 * link.segment_frames * link.frame_symbols :][:period]
+    assert np.std(left) < 0.025 * np.std(y)
 
 
 @pytest.mark.parametrize("preset", ONE_OF_EACH)

@@ -144,7 +144,7 @@ void segment_tracker::measure_dc()
         const cfloat median(real[n_stretches / 2], imag[n_stretches / 2]);
         // One that is far from the average is a new level, or a segment full of bad samples.
         const float spread = real[n_stretches - 3] - real[2] + imag[n_stretches - 3] - imag[2];
-        const bool near = std::abs(median - d_dc[rx]) < 3 * spread;
+        const bool near = std::abs(median - d_dc[rx]) < 1.2f * spread;
         d_dc[rx] = near ? d_dc[rx] + (median - d_dc[rx]) * gain : median;
     }
 }
@@ -214,7 +214,7 @@ std::optional<frame_context> segment_tracker::follow()
     else if (next)
         restart_timing(*next);
     // An offset that has jumped is taken whole, but only from the next segment on.
-    const bool steady = next && std::abs(next->offset - d_offset) * d_format.chirp_samples < 1;
+    const bool steady = next && std::abs(next->offset - d_offset) * d_format.chirp_samples < 0.5;
     if (steady)
         d_offset += (next->offset - d_offset) / std::min(++d_offset_readings, 8);
 
