@@ -68,9 +68,10 @@ class Bench:
         return self.row(name, against, cases.receiver, link, synchronise, must_arrive=True)
 
     def presets(self) -> None:
-        stock = self.row("stock `ofdm_rx`, 1x1", None, cases.stock_receiver, self.n_samples // 16)
         for name in ob.PRESETS:
-            link = ob.get_preset(name)
+            # A shared machine's speed drifts, so each preset has a timing of the stock beside it.
+            link, n_stock = ob.get_preset(name), self.n_samples // 16
+            stock = self.row("stock `ofdm_rx`, 1x1", None, cases.stock_receiver, n_stock)
             self.locked(f"`{name}` Receiver, locked", stock, link)
             self.row(f"`{name}` `rx` on a file", stock, cases.rx_command, link, must_arrive=True)
             self.row(f"`{name}` Transmitter", stock, cases.transmitter, link)
