@@ -85,8 +85,7 @@ def examine() -> Iterator[Finding]:
         yield Finding(
             "interpreter", "fail",
             f"{sys.executable} cannot see GNU Radio. Install GNU Radio 3.10, and make the venv "
-            "from "
-            "its interpreter: /usr/bin/python3 -m venv --system-site-packages .venv",
+            "from its interpreter: /usr/bin/python3 -m venv --system-site-packages .venv",
         )  # fmt: skip
         return
     yield Finding("interpreter", "ok", f"{sys.executable}, Python {sys.version.split()[0]}")

@@ -15,8 +15,10 @@ public:
     bool needs_search(bool pilots_agree, bool trusted, float noise_var)
     {
         ++d_age;
-        d_much_worse = noise_var > 2 * std::exchange(d_latest_noise_var, noise_var);
-        if (!pilots_agree || d_much_worse || d_age >= d_interval)
+        // A frame that is suddenly worse may be damaged, and then can confirm nothing for long.
+        if (noise_var > 2 * std::exchange(d_latest_noise_var, noise_var))
+            d_interval = 0;
+        if (!pilots_agree || d_age >= d_interval)
             return true;
         const bool as_noisy = noise_var < 1.25f * d_noise_var && noise_var > 0.7f * d_noise_var;
         return !trusted && (!as_noisy || d_interval == shortest || d_age >= longest_untrusted);
@@ -25,8 +27,7 @@ public:
     /// `confirmed`: the search found nothing better than the estimate carried over.
     void searched(bool confirmed, float noise_var)
     {
-        // A frame that is suddenly worse may be damaged, and then says nothing about the next.
-        d_interval = confirmed && !d_much_worse ? std::min(8 * d_interval, longest) : shortest;
+        d_interval = confirmed ? std::clamp(8 * d_interval, shortest, longest) : shortest;
         d_noise_var = d_latest_noise_var = noise_var;
         d_age = 0;
     }
@@ -40,7 +41,6 @@ private:
     int d_interval = shortest;
     float d_noise_var = 0; ///< at the last search
     float d_latest_noise_var = 0;
-    bool d_much_worse = false;
 };
 
 } // namespace gr::ostbc_blind

@@ -28,6 +28,8 @@ flat_starts::flat_starts(const block_grid& grid)
     for (int block = 0; block < grid.n_blocks(); ++block)
         if (grid.pilots_in(block))
             d_pilot_blocks.push_back(block);
+    if (const VectorXd amplitudes = grid.amplitudes(0); amplitudes.isConstant(amplitudes[0]))
+        return;
     for (const MatrixXcd& rotation : symmetries(grid.block_code(), grid.layout().points())) {
         const auto same = [&](const MatrixXcd& exact) { return exact.isApprox(rotation, 1e-4); };
         if (std::none_of(d_rotations.begin(), d_rotations.end(), same))

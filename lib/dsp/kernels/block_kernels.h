@@ -22,7 +22,7 @@ static pass_totals run_pass_for(const ostbc_pass& given)
             lanes received{};
             for (int slot = 0; slot < p.n_slots; ++slot) {
                 const float* by = floats(p.slot_turns + group * p.n_slots + slot);
-                const clanes turn = p.lane_turns[column] * clanes{splat(by[0]), splat(by[1])};
+                const clanes turn = p.lane_turns[column] * splat_of(by);
                 for (int rx = 0; rx < n_rx; ++rx, ++samples) {
                     y[slot * n_rx + rx] = *samples * turn;
                     received += norm(*samples);

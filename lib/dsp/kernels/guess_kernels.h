@@ -5,11 +5,6 @@
 
 namespace gr::ostbc_blind {
 
-static inline clanes splat_of(const cfloat* value)
-{
-    return {splat(floats(value)[0]), splat(floats(value)[1])};
-}
-
 static inline clanes nearest_point(const alphabet_view& points, const clanes& soft)
 {
     clanes best = point_of(points, points.size - 1);

@@ -27,7 +27,7 @@ static inline lanes fast_exp(lanes x)
 
 static inline clanes point_of(const alphabet_view& points, int i)
 {
-    return {splat(points.points[2 * i]), splat(points.points[2 * i + 1])};
+    return splat_of(points.points + 2 * i);
 }
 
 static inline lanes log_likelihood(const evidence& e, const clanes& s)

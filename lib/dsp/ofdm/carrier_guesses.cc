@@ -19,11 +19,27 @@ carrier_guesses::carrier_guesses(const block_grid& grid, span s, double cfo, dou
 {
 }
 
-void carrier_guesses::take(int position, bool pilots)
+bool carrier_guesses::take_pilots(int position)
+{
+    d_rotatable = false;
+    d_guesses = {{0, 0}};
+    d_correlations.col(0).setZero();
+    for (int group = d_span.first; group < d_span.last; ++group) {
+        const int index = group * d_grid.n_positions() + position;
+        if (d_grid.pilots_in(index) < d_n_symbols)
+            continue;
+        const VectorXcd found = d_grid.pilot_correlation(index, d_cfo, d_grid.centre_of(d_span));
+        d_correlations.col(0) += (found * d_scale).cast<cfloat>();
+        d_guesses[0].energy += d_grid.pilot_dims(index).squaredNorm();
+    }
+    return d_guesses[0].energy > 0;
+}
+
+bool carrier_guesses::take_data(int position)
 {
     const VectorXd amplitudes = d_grid.amplitudes(position);
     d_block_energy = d_grid.powers(position).sum();
-    d_rotatable = !pilots && amplitudes.isConstant(amplitudes[0]);
+    d_rotatable = amplitudes.isConstant(amplitudes[0]);
     for (int k = 0, imag = d_n_symbols; k < d_n_symbols; ++k, ++imag)
         d_powers[k] = cfloat(amplitudes[k] * amplitudes[k],
                              imag < amplitudes.size() ? amplitudes[imag] * amplitudes[imag] : 0);
@@ -33,7 +49,7 @@ void carrier_guesses::take(int position, bool pilots)
     for (int group = d_span.first; group < d_span.last; ++group) {
         const int index = group * d_grid.n_positions() + position;
         const int n_pilots = d_grid.pilots_in(index);
-        if ((n_pilots == d_n_symbols) != pilots)
+        if (n_pilots == d_n_symbols)
             continue;
         d_rotatable = d_rotatable && n_pilots == 0;
         const int first = d_n_blocks++ * d_n_symbols;
@@ -43,26 +59,6 @@ void carrier_guesses::take(int position, bool pilots)
             d_snapshots.col(2 * (first + dim % d_n_symbols) + dim / d_n_symbols) =
                 (snapshots.col(dim) * (d_scale * amplitudes[dim])).cast<cfloat>();
     }
-}
-
-bool carrier_guesses::take_pilots(int position)
-{
-    take(position, true);
-    d_guesses = {{0, 0}};
-    d_correlations.col(0).setZero();
-    for (int at = 0; at < d_n_blocks * d_n_symbols; ++at) {
-        const cfloat pilot = d_pilots[at], power = d_powers[at % d_n_symbols];
-        d_correlations.col(0) +=
-            d_snapshots.col(2 * at) * pilot.real() + d_snapshots.col(2 * at + 1) * pilot.imag();
-        d_guesses[0].energy +=
-            power.real() * pilot.real() * pilot.real() + power.imag() * pilot.imag() * pilot.imag();
-    }
-    return d_n_blocks > 0;
-}
-
-bool carrier_guesses::take_data(int position)
-{
-    take(position, false);
     return d_n_blocks > 0;
 }
 

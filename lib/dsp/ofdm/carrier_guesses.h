@@ -48,7 +48,6 @@ private:
         cfloat point;
     };
 
-    void take(int position, bool pilots);
     /// Returns where in d_choices those for the last symbol begin.
     size_t choose_first(const Eigen::Ref<const VectorXcf>& predicted, float error, size_t most);
     void follow(int n_guesses, float trust);
