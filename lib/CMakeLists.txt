@@ -2,7 +2,8 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS dsp/*.cc blocks/*.cc)
 list(FILTER sources EXCLUDE REGEX "kernels/table\\.cc$")
 add_library(gnuradio-ostbc_blind SHARED ${sources})
 target_include_directories(gnuradio-ostbc_blind
-    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
+    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
+    PRIVATE dsp)
 target_link_libraries(gnuradio-ostbc_blind
     PUBLIC gnuradio::gnuradio-runtime Eigen3::Eigen
     PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-fec Volk::volk)

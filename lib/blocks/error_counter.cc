@@ -1,5 +1,5 @@
-#include "../dsp/core/require.h"
 #include "buffered_block.h"
+#include "core/require.h"
 #include "tags.h"
 
 #include <gnuradio/ostbc_blind/blocks.h>

@@ -1,6 +1,6 @@
-#include "../dsp/core/require.h"
-#include "../dsp/kernels/kernels.h"
 #include "buffered_block.h"
+#include "core/require.h"
+#include "kernels/kernels.h"
 
 #include <gnuradio/ostbc_blind/blocks.h>
 

@@ -1,5 +1,5 @@
-#include "../dsp/core/numeric.h"
 #include "buffered_block.h"
+#include "core/numeric.h"
 #include "tags.h"
 
 #include <gnuradio/ostbc_blind/blocks.h>

@@ -1,5 +1,5 @@
-#include "../dsp/channel/channel_model.h"
 #include "buffered_block.h"
+#include "channel/channel_model.h"
 #include "tags.h"
 
 #include <gnuradio/ostbc_blind/blocks.h>

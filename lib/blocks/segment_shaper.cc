@@ -1,5 +1,5 @@
-#include "../dsp/air/segment_writer.h"
 #include "buffered_block.h"
+#include "waveforms/segment_writer.h"
 
 #include <gnuradio/ostbc_blind/blocks.h>
 

@@ -1,5 +1,5 @@
-#include "../dsp/air/segment_tracker.h"
 #include "buffered_block.h"
+#include "sync/segment_tracker.h"
 #include "tags.h"
 
 #include <gnuradio/ostbc_blind/blocks.h>

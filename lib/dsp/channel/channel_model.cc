@@ -1,6 +1,6 @@
 #include "channel_model.h"
 
-#include "../kernels/kernels.h"
+#include "kernels/kernels.h"
 
 namespace gr::ostbc_blind {
 

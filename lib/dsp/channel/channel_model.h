@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../air/pulses.h"
+#include "core/pulses.h"
 #include "fader.h"
 
 #include <gnuradio/ostbc_blind/frame.h>

@@ -1,7 +1,7 @@
 #include "fader.h"
 
-#include "../air/pulses.h"
-#include "../kernels/kernels.h"
+#include "core/pulses.h"
+#include "kernels/kernels.h"
 
 #include <map>
 

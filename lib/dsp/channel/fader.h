@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../core/numeric.h"
+#include "core/numeric.h"
 
 #include <gnuradio/ostbc_blind/channel.h>
 #include <gnuradio/random.h>

@@ -1,5 +1,5 @@
-#include "../core/numeric.h"
-#include "../kernels/kernels.h"
+#include "core/numeric.h"
+#include "kernels/kernels.h"
 
 #include <boost/crc.hpp>
 #include <gnuradio/fec/cc_decoder.h>

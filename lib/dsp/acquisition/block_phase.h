@@ -1,0 +1,28 @@
+// The phase of a long frame, block by block: an offset, and the wander of real oscillators.
+#pragma once
+
+#include "core/numeric.h"
+
+namespace gr::ostbc_blind {
+
+struct block_phase {
+    double cfo = 0;
+    VectorXd wander = {}; ///< each block's phase beyond what the offset gives; empty for none
+
+    double wander_at(int block) const { return wander.size() ? wander[block] : 0; }
+
+    /// Corrects both from each block's `agreements`, the model's conjugate times the samples.
+    /// Wander is kept only where it stands out from the noise. Returns the greatest correction.
+    double follow(const VectorXcf& agreements, int block_length, double noise_var,
+                  interval cfo_range);
+
+    /// Finds the wander without decisions, from each block's symbols raised to the `order` that
+    /// makes them all positive. It is zero at block `anchor`. Nothing changes if they are too
+    /// noisy.
+    void unwrap(const VectorXcd& raised, int order, int anchor);
+
+    /// True if the phase jumps as no oscillator does, but as decisions do when they slip.
+    bool has_slipped(int order) const;
+};
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "em_estimator.h"
+
+#include <gnuradio/ostbc_blind/ofdm.h>
+
+namespace gr::ostbc_blind {
+
+/// An orthonormal basis for taps at the whole delays of the window: the papers' channel model.
+MatrixXcd tap_basis(const ofdm_settings& settings);
+/// The positions in order of frequency, and at one frequency in order of time.
+std::vector<int> by_frequency(const ofdm_settings& settings);
+
+/// A Gaussian model of the channel: independent paths on a fine grid of delays within the window.
+/// Where positions lie at different times, each path also has a slope and a curvature in time.
+/// A profile gives the power of each of these atoms.
+class delay_prior
+{
+public:
+    explicit delay_prior(const ofdm_settings& settings);
+
+    /// Equal power over the fraction `part` of the window, and a trace of it elsewhere.
+    VectorXd profile_over(interval part) const;
+    /// The profile that best explains a [position][link] estimate whose error has `variance`.
+    VectorXd learn(const MatrixXcd& estimate, double variance) const;
+    channel_basis basis_for(const VectorXd& profile) const;
+    /// The basis for equal power over the whole window.
+    const channel_basis& widest() const { return d_widest; }
+
+private:
+    MatrixXcd covariance(const VectorXd& profile) const;
+
+    int d_n_delays;
+    VectorXd d_drift_powers;
+    channel_basis d_widest;
+    MatrixXcd d_atoms; ///< in the coordinates of d_widest; column = drift order * delays + delay
+};
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,102 @@
+#include "pulses.h"
+
+#include "kernels/kernels.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+double sinc(double x) { return std::abs(x) < 1e-9 ? 1 : std::sin(pi * x) / (pi * x); }
+
+/// At `t` symbols from its peak.
+double root_raised_cosine(double t, double rolloff)
+{
+    return (1 - rolloff) * sinc(t * (1 - rolloff)) +
+           rolloff * (std::cos(pi * (t + 0.25)) * sinc(rolloff * t + 0.25) +
+                      std::cos(pi * (t - 0.25)) * sinc(rolloff * t - 0.25));
+}
+
+} // namespace
+
+pulse sinc_pulse(double band)
+{
+    const int half = std::clamp(std::ceil(1.35 / std::max(1 - band, 0.01)), 4.0, 24.0);
+    const double beta = 4.2; // Kaiser's
+    return {[=](double t) {
+                const double inside = 1 - t * t / (half * half);
+                return inside <= 0 ? 0
+                                   : sinc(t) * std::cyl_bessel_i(0, beta * std::sqrt(inside)) /
+                                         std::cyl_bessel_i(0, beta);
+            },
+            half};
+}
+
+pulse pulse_of(const air_format& format)
+{
+    const int rate = format.samples_per_symbol;
+    if (rate == 1)
+        return sinc_pulse(format.band);
+    const double rolloff = format.rolloff;
+    const int half = rate * std::max(std::ceil(1.7 / rolloff), 4.0);
+    return {[=](double t) {
+                return std::abs(t) >= half
+                           ? 0
+                           : root_raised_cosine(t / rate, rolloff) / std::sqrt(rate);
+            },
+            half};
+}
+
+VectorXcf up_chirp(const air_format& format, double delay)
+{
+    const double length = format.chirp_samples, ramp = length / 16;
+    VectorXcf chirp(format.chirp_samples + 1);
+    for (int i = 0; i < chirp.size(); ++i) {
+        const double t = i + 0.5 - delay - length / 2;
+        const double edge = std::clamp((length / 2 - std::abs(t)) / ramp, 0.0, 1.0);
+        chirp[i] = cfloat(std::sin(edge * pi / 2) * phasor(pi * format.band * t * t / length));
+    }
+    return chirp;
+}
+
+const air_format& checked(const air_format& format)
+{
+    require_between("n_tx", format.n_tx, 1, max_tx);
+    require_between("samples_per_symbol", format.samples_per_symbol, 1, 16);
+    require_between("the symbols in a segment", format.data_symbols, 1, max_frame_samples);
+    require_between("the samples in a chirp", format.chirp_samples, 16, 1 << 14);
+    require_between("the samples in the tail", format.tail_samples, 0, 1 << 16);
+    require(format.rolloff >= 0.1 && format.rolloff <= 1, "rolloff must be from 0.1 to 1");
+    require(format.band > 0.01 && format.band <= 1, "band must be from 0.01 to 1");
+    require_between("the symbols in a guard", format.guard_symbols,
+                    ceil_div(pulse_of(format).half_length, format.samples_per_symbol), 1 << 14);
+    return format;
+}
+
+interpolator::interpolator(const pulse& filter, int decimation)
+    : d_half_length(filter.half_length), d_decimation(decimation),
+      d_taps(2 * d_half_length, n_phases + 1), d_sources(d_taps.rows())
+{
+    for (int phase = 0; phase <= n_phases; ++phase)
+        for (int tap = 0; tap < d_taps.rows(); ++tap)
+            d_taps(tap, phase) = filter.shape(tap - d_half_length + 1 - double(phase) / n_phases);
+}
+
+void interpolator::run(const cfloat* in, double time, cfloat* out, int count)
+{
+    const double whole = std::floor(time);
+    const int n_taps = d_taps.rows(), phase = std::lround((time - whole) * n_phases);
+    in += long(whole) - d_half_length + 1;
+    if (d_decimation == 1) {
+        for (int tap = 0; tap < n_taps; ++tap)
+            d_sources[tap] = in + tap;
+    } else { // polyphase: each branch holds every decimation-th sample
+        const int length = count + n_taps / d_decimation - 1;
+        d_branches.resize(size_t(length) * d_decimation);
+        kernels().unzip(in, d_decimation, length, d_branches.data());
+        for (int tap = 0; tap < n_taps; ++tap)
+            d_sources[tap] = &d_branches[tap % d_decimation * length + tap / d_decimation];
+    }
+    kernels().combine_real(d_sources.data(), &d_taps(0, phase), n_taps, out, count);
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,126 @@
+#pragma once
+
+#include "kernels/kernels.h"
+#include "snapshots.h"
+
+#include <gnuradio/ostbc_blind/ostbc.h>
+
+namespace gr::ostbc_blind {
+
+/// Checks a format, and gives its shape on `n_streams` antennas.
+frame_shape shape_of(const ostbc_format& format, int n_streams);
+/// [carrier][symbol]: the amplitude of the real axis, and as the imaginary part that of the other.
+MatrixXcf symbol_amplitudes(const ostbc_format& format);
+
+inline void set_lane(clanes& target, int position, cfloat value)
+{
+    target.re[position % n_lanes] = value.real();
+    target.im[position % n_lanes] = value.imag();
+}
+
+inline cdouble lane_of(const clanes& source, int position)
+{
+    return {source.re[position % n_lanes], source.im[position % n_lanes]};
+}
+
+/// A value for every position and link, stored [column][link] with a position in each lane.
+using field = std::vector<clanes>;
+
+/// The channel at time t is exp(j cfo (t - centre)) (level + (t - centre) slope).
+struct channel_state {
+    field level;
+    field slope; ///< empty when the channel does not drift
+    double cfo = 0;
+    double centre = 0;
+    float noise_var = 1;
+};
+
+/// Groups [first, last) of a grid.
+struct span {
+    int first;
+    int last;
+};
+
+/// What one pass over the blocks found, besides each symbol's evidence.
+struct pass_sums {
+    pass_totals totals;
+    field correlation;       ///< X^H Y
+    field timed_correlation; ///< the same, times time from the centre
+    std::vector<energy_moments> moments;
+};
+
+/// One received frame of space-time blocks, laid out for the kernels.
+///
+/// Blocks form groups, and each has a position in its group. In OFDM a group is one block time
+/// and a position is a carrier. In flat fading a group is eight consecutive blocks, and all
+/// positions share one channel. Either way, block i is at position i % n_positions().
+class block_grid
+{
+public:
+    /// `carrier_times`, if not empty, gives the OFDM symbol that holds all of a block's slots.
+    block_grid(const ostbc_format& format, int n_rx, const std::vector<double>& carrier_times = {});
+
+    const code& block_code() const { return d_code; }
+    const frame_layout& layout() const { return d_layout; }
+    bool is_flat() const { return d_flat; }
+    int n_rx() const { return d_n_rx; }
+    int n_links() const { return d_n_rx * d_code.n_tx(); }
+    int n_blocks() const { return d_n_blocks; }
+    int n_positions() const { return d_n_positions; }
+    int n_columns() const { return d_n_columns; }
+    int n_groups() const { return d_n_groups; }
+    span whole() const { return {0, d_n_groups}; }
+    int end_block(span s) const { return std::min(s.last * d_n_positions, d_n_blocks); }
+    int blocks_in(span s) const { return end_block(s) - s.first * d_n_positions; }
+    /// Times are in samples for flat fading, and in OFDM symbols otherwise.
+    double block_time(int block) const;
+    double centre_of(span s) const;
+    double duration() const;
+    double slot_time() const { return d_slot_time; }
+
+    /// The amplitudes of a block's real symbols, and their mean squares.
+    VectorXd amplitudes(int block) const;
+    VectorXd powers(int block) const;
+    /// A block's pilots as scaled real symbols; zero where the symbol is data.
+    VectorXd pilot_dims(int block) const;
+    int pilots_in(int block) const;
+
+    void load(const cfloat* const* streams);
+    /// Block i as T rows by M columns, with an offset of `cfo` about time `centre` removed.
+    MatrixXcd block(int i, double cfo = 0, double centre = 0) const;
+    MatrixXcd snapshots(int i, double cfo = 0, double centre = 0) const
+    {
+        return virtual_snapshots(d_code, block(i, cfo, centre));
+    }
+
+    /// X^H Y over the pilots of block i; and the same for every position, as [position][link].
+    VectorXcd pilot_correlation(int i, double cfo = 0, double centre = 0) const;
+    MatrixXcd pilot_correlations() const;
+
+    /// Detects the blocks of `s` through a channel. The result lasts until the next pass.
+    const pass_sums& pass(const channel_state& state, span s);
+    /// Writes the LLRs, and symbols if wanted, of the last pass.
+    void demap(bool want_symbols, frame_result& result) const;
+
+    /// Between fields and [position][link] matrices. A single row stands for every position.
+    field to_field(const MatrixXcd& values) const;
+    MatrixXcd to_matrix(const field& values) const;
+
+private:
+    code d_code;
+    frame_layout d_layout;
+    MatrixXcf d_symbol_amplitudes;
+    bool d_flat;
+    int d_n_rx, d_n_blocks, d_n_positions, d_n_columns, d_n_groups;
+    std::vector<double> d_position_times;
+    double d_group_time, d_slot_time;
+
+    std::vector<kernel_term> d_terms;
+    std::vector<int> d_term_ends;
+    std::vector<clanes> d_samples, d_pilots, d_amplitudes, d_lane_times, d_lane_turns;
+    std::vector<cfloat> d_slot_turns;
+    std::vector<evidence> d_evidence;
+    pass_sums d_sums;
+};
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "core/numeric.h"
+
+namespace gr::ostbc_blind {
+
+/// The signs s with the largest ||W' s|| among random roundings of a relaxed solution, each
+/// improved by sign iterations. `relaxed` has a unit column for each row of `factor`, W.
+VectorXd round_relaxation(const MatrixXd& factor, const MatrixXd& relaxed);
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,238 @@
+#include "sarmadi_subspace.h"
+
+#include "acquisition/delay_prior.h"
+
+#include <map>
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+using statistic = subspace_estimator::statistic;
+using normaliser = subspace_estimator::normaliser;
+using solver = subspace_estimator::solver;
+
+const std::map<std::string, subspace_estimator::recipe> recipes = {
+    {"per_carrier", {statistic::snapshots, normaliser::none, solver::each_carrier}},
+    {"closed_form", {statistic::snapshots, normaliser::eigenvalue, solver::eigenvector}},
+    {"signal_energy", {statistic::snapshots, normaliser::signal_energy, solver::eigenvector}},
+    {"sdr", {statistic::snapshots, normaliser::channel_norm, solver::relaxation}},
+    {"relaxed_ml", {statistic::snapshots, normaliser::none, solver::eigenvector}},
+    {"relaxed_ecm", {statistic::ecm, normaliser::none, solver::eigenvector}},
+    {"relaxed_kcm", {statistic::kcm, normaliser::none, solver::eigenvector}},
+    {"relaxed_normalised", {statistic::snapshots, normaliser::channel_norm, solver::eigenvector}},
+    {"capon", {statistic::capon, normaliser::none, solver::eigenvector}},
+    {"capon_normalised", {statistic::capon, normaliser::eigenvalue, solver::eigenvector}},
+    {"pilot_projection", {statistic::snapshots, normaliser::eigenvalue, solver::projection}},
+    {"pilot_subspace", {statistic::snapshots, normaliser::eigenvalue, solver::pilot_fit}}};
+
+/// Capon's diagonal loading, in units of the noise variance, as in the thesis's simulations.
+constexpr double loading = 5;
+
+} // namespace
+
+bool subspace_estimator::offers(const std::string& method) { return recipes.count(method); }
+
+subspace_estimator::subspace_estimator(const block_grid& grid, const ofdm_settings& settings)
+    : d_grid(grid), d_settings(settings), d_recipe(recipes.at(settings.method)),
+      d_basis(tap_basis(settings)), d_multiplicity(multiplicity(grid.block_code(), grid.n_rx()))
+{
+    const long size = 2 * grid.n_links() * d_basis.cols();
+    require(d_recipe.solve == solver::each_carrier || size <= max_solver_size,
+            "method '" + settings.method + "' would need an eigenproblem of size " +
+                std::to_string(size) + ", above the limit of " + std::to_string(max_solver_size) +
+                ": narrow delay_range, or use method 'auto'");
+    require(d_recipe.solve != solver::relaxation || settings.norm_solver,
+            "method 'sdr' needs a solver");
+    require(settings.weights.size() == 0 || settings.weights.size() == grid.powers(0).size(),
+            "weights needs one value for each real symbol");
+    if (d_recipe.solve == solver::projection || d_recipe.solve == solver::pilot_fit)
+        d_pilots.emplace(grid, channel_basis{VectorXd::Ones(d_basis.cols()), d_basis}, false,
+                         interval{});
+}
+
+/// (3.34), over real vectors.
+MatrixXd subspace_estimator::covariance(int carrier) const
+{
+    MatrixXd columns(2 * d_grid.block_code().n_slots() * d_grid.n_rx(), d_grid.n_groups());
+    for (int p = 0; p < d_grid.n_groups(); ++p)
+        columns.col(p) = as_real(d_grid.block(p * d_grid.n_positions() + carrier).reshaped());
+    return columns * columns.transpose() / d_grid.n_groups();
+}
+
+double subspace_estimator::noise_var() const
+{
+    const int n_blocks = d_grid.n_groups(), n_dims = d_grid.block_code().n_dims();
+    const int outside = 2 * d_grid.block_code().n_slots() * d_grid.n_rx() - n_dims;
+    // With few blocks the covariance has no small eigenvalues but zeros. What the best channel of
+    // each carrier leaves unexplained then takes their place.
+    const bool few = n_blocks <= 2 * n_dims;
+    const double freedom = few ? n_blocks * outside - (2 * d_grid.n_links() - d_multiplicity)
+                               : double(outside) * (n_blocks - n_dims);
+    if (freedom <= 0)
+        return 0;
+    double left = 0;
+    for (int carrier = 0; carrier < d_grid.n_positions(); ++carrier) {
+        const MatrixXd r = covariance(carrier);
+        left +=
+            few ? r.trace() -
+                      eigenvalues(snapshot_form(carrier, VectorXd::Ones(n_dims)).real_matrix())[0]
+                : eigenvalues(r).tail(outside).sum();
+    }
+    return std::max(2 * left * n_blocks / (freedom * d_grid.n_positions()), 0.0);
+}
+
+VectorXd subspace_estimator::weights(int carrier, double gain_over_noise) const
+{
+    const VectorXd powers = d_grid.powers(carrier);
+    if (d_recipe.form == statistic::ecm || d_recipe.form == statistic::kcm)
+        return snapshot_weights(d_recipe.form == statistic::ecm ? weighting::ecm : weighting::kcm,
+                                powers, gain_over_noise);
+    // Capon's form is minimised, so weights that favour the strong symbols serve it too.
+    if (d_settings.weights.size() && !powers.isConstant(powers[0], 1e-6))
+        return d_settings.weights / d_settings.weights.mean();
+    return snapshot_weights(weighting::ordered, powers, 0);
+}
+
+/// (4.8)
+quadratic_form subspace_estimator::snapshot_form(int carrier, const VectorXd& weights) const
+{
+    quadratic_form form(d_grid.n_links());
+    for (int p = 0; p < d_grid.n_groups(); ++p)
+        form.add(d_grid.snapshots(p * d_grid.n_positions() + carrier), weights / d_grid.n_groups());
+    return form;
+}
+
+/// (5.18), summed over the eigenvectors of the loaded covariance.
+quadratic_form subspace_estimator::capon_form(int carrier, const VectorXd& weights,
+                                              double noise_var) const
+{
+    const code& c = d_grid.block_code();
+    const auto pairs = eigen_symmetric(covariance(carrier));
+    quadratic_form form(d_grid.n_links());
+    for (int i = 0; i < pairs.values.size(); ++i) {
+        const MatrixXcd block =
+            as_complex(pairs.vectors.col(i)).reshaped(c.n_slots(), d_grid.n_rx());
+        form.add(virtual_snapshots(c, block),
+                 weights / (std::max(pairs.values[i], 0.0) + loading * noise_var));
+    }
+    return form;
+}
+
+double subspace_estimator::normaliser_of(int carrier, const quadratic_form& form, double norm) const
+{
+    switch (d_recipe.scale) {
+    case normaliser::eigenvalue: {
+        const VectorXd values = eigenvalues(form.real_matrix());
+        return d_recipe.form == statistic::capon ? values[values.size() - 1] : values[0];
+    }
+    case normaliser::signal_energy:
+        return eigenvalues(covariance(carrier)).head(d_grid.block_code().n_dims()).sum();
+    case normaliser::channel_norm:
+        return norm;
+    default:
+        return 1;
+    }
+}
+
+/// Each carrier's own eigenvector. Its sign comes from that carrier's pilots, if it has any, and
+/// otherwise from the next carrier down.
+MatrixXcd subspace_estimator::each_carrier(const std::vector<quadratic_form>& forms,
+                                           const VectorXd& norms) const
+{
+    const MatrixXcd pilots = d_grid.pilot_correlations();
+    MatrixXcd channel(forms.size(), d_grid.n_links());
+    VectorXcd previous = VectorXcd::Zero(d_grid.n_links());
+    for (const int carrier : by_frequency(d_settings)) {
+        const VectorXcd guide = pilots.row(carrier);
+        const VectorXcd unit =
+            as_complex(eigen_symmetric(forms[carrier].real_matrix()).vectors.col(0));
+        const double agreement = (guide.isZero(0) ? previous : guide).dot(unit).real();
+        previous = unit * std::copysign(std::sqrt(norms[carrier]), agreement);
+        channel.row(carrier) = previous;
+    }
+    return channel;
+}
+
+/// The sum of the carriers' forms, as a form in the taps: the matrix of (4.22).
+MatrixXd subspace_estimator::over_taps(const std::vector<quadratic_form>& forms) const
+{
+    const int n_links = d_grid.n_links(), n_taps = d_basis.cols();
+    quadratic_form total(n_links * n_taps);
+    VectorXcd hermitian(forms.size()), symmetric(forms.size());
+    for (int a = 0; a < n_links; ++a)
+        for (int b = 0; b < n_links; ++b) {
+            for (size_t c = 0; c < forms.size(); ++c) {
+                hermitian[c] = forms[c].hermitian(a, b);
+                symmetric[c] = forms[c].symmetric(a, b);
+            }
+            const auto rows = Eigen::seqN(a, n_taps, n_links),
+                       cols = Eigen::seqN(b, n_taps, n_links);
+            const MatrixXcd first = hermitian.asDiagonal() * d_basis;
+            const MatrixXcd second = symmetric.asDiagonal() * d_basis.conjugate();
+            total.hermitian(rows, cols) = MatrixXcd(d_basis.adjoint() * first);
+            total.symmetric(rows, cols) = MatrixXcd(d_basis.adjoint() * second);
+        }
+    return total.real_matrix();
+}
+
+MatrixXcd subspace_estimator::response(const VectorXd& taps) const
+{
+    require(taps.size() == 2 * d_grid.n_links() * d_basis.cols(),
+            "the solver's answer has the wrong size");
+    return d_basis *
+           MatrixXcd(as_complex(taps).reshaped(d_grid.n_links(), d_basis.cols()).transpose());
+}
+
+/// Remark 4.3.6: the pilots choose a channel from the blind subspace.
+MatrixXcd subspace_estimator::with_pilots(const MatrixXd& eigenvectors) const
+{
+    std::vector<MatrixXcd> subspace;
+    for (int i = 0; i < d_multiplicity; ++i)
+        subspace.push_back(response(eigenvectors.col(i)));
+    if (d_recipe.solve == solver::pilot_fit)
+        return d_pilots->best_combination(subspace);
+    const MatrixXcd preliminary = d_pilots->least_squares();
+    MatrixXcd projected = MatrixXcd::Zero(preliminary.rows(), preliminary.cols());
+    for (const MatrixXcd& axis : subspace)
+        projected += axis.reshaped().dot(preliminary.reshaped()).real() * axis;
+    return projected;
+}
+
+MatrixXcd subspace_estimator::estimate(double noise_var) const
+{
+    const int n_carriers = d_grid.n_positions();
+    const double noise_energy = noise_var * d_grid.block_code().n_slots() * d_grid.n_rx();
+    VectorXd norms(n_carriers); // squared: (4.26)
+    for (int carrier = 0; carrier < n_carriers; ++carrier)
+        norms[carrier] =
+            (covariance(carrier).trace() - noise_energy) / d_grid.powers(carrier).sum();
+    // A deep fade can make an estimate negative, and the normalised methods divide by it.
+    norms = norms.cwiseMax(0.01 * norms.cwiseAbs().mean() + 1e-200);
+
+    std::vector<quadratic_form> forms;
+    for (int carrier = 0; carrier < n_carriers; ++carrier) {
+        const VectorXd gamma = weights(carrier, norms[carrier] / noise_var);
+        quadratic_form form = d_recipe.form == statistic::capon
+                                  ? capon_form(carrier, gamma, noise_var)
+                                  : snapshot_form(carrier, gamma);
+        const double scale = 1 / (normaliser_of(carrier, form, norms[carrier]) + 1e-200);
+        form.hermitian *= scale;
+        form.symmetric *= scale;
+        forms.push_back(std::move(form));
+    }
+    if (d_recipe.solve == solver::each_carrier)
+        return each_carrier(forms, norms);
+
+    const MatrixXd matrix = over_taps(forms);
+    MatrixXcd channel;
+    if (d_recipe.solve == solver::relaxation)
+        channel = response(d_settings.norm_solver(matrix, d_basis, norms));
+    else if (const MatrixXd vectors = eigen_symmetric(matrix).vectors; d_pilots)
+        channel = with_pilots(vectors);
+    else
+        channel = response(vectors.col(d_recipe.form == statistic::capon ? vectors.cols() - 1 : 0));
+    return channel * std::sqrt(norms.sum() / (channel.squaredNorm() + 1e-200));
+}
+
+} // namespace gr::ostbc_blind

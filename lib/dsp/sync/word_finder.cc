@@ -1,0 +1,157 @@
+#include "word_finder.h"
+
+#include "kernels/kernels.h"
+
+#include <boost/math/special_functions/beta.hpp>
+#include <volk/volk.h>
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+/// Four values at a time, so that few of the additions have to wait for each other.
+void accumulate(const VectorXf& values, VectorXd& cumulative)
+{
+    double total = 0;
+    for (int i = 0; i < values.size(); i += 4) {
+        const float two = values[i] + values[i + 1], three = two + values[i + 2];
+        cumulative[i + 1] = total + values[i];
+        cumulative[i + 2] = total + two;
+        cumulative[i + 3] = total + three;
+        cumulative[i + 4] = total += three + values[i + 3];
+    }
+}
+
+int block_size_for(int reach) { return std::max(next_power_of_two(3L * reach), 2048); }
+
+} // namespace
+
+detection_threshold::detection_threshold(const air_format& format, const sync_settings& settings,
+                                         double false_alarm)
+{
+    const double inside = format.band * settings.window_samples;
+    const double outside = format.band * format.chirp_samples - inside;
+    require(inside >= 1 && outside > inside, "the sync word's chirps are too short for its window");
+    for (int count = 1; count <= settings.n_rx; ++count) {
+        const double links = count * format.n_tx;
+        const auto closeness = [&](double share) {
+            return -std::abs(std::log(boost::math::ibetac(links * inside, links * outside, share) +
+                                      1e-300) -
+                             std::log(false_alarm)) -
+                   1e-3 * share;
+        };
+        d_by_count.push_back(golden_peak(closeness, {inside / (inside + outside), 0.9}, 30));
+    }
+}
+
+double detection_threshold::for_antennas(const VectorXd& energies) const
+{
+    const double count = energies.sum() * energies.sum() / (energies.squaredNorm() + 1e-300);
+    return d_by_count[std::clamp<int>(count + 0.2, 1, d_by_count.size()) - 1];
+}
+
+word_finder::word_finder(const air_format& format, const sync_settings& settings)
+    : d_format(format), d_n_rx(settings.n_rx), d_window(settings.window_samples),
+      d_shift(std::ceil(settings.max_offset / (2 * pi) * format.chirp_samples / format.band) + 1),
+      d_size(block_size_for(format.word_samples() * 3 / 2 + 2 * d_window + 6 * d_shift)),
+      d_margin(2 * d_shift + d_window),
+      // A word must pass in both of its halves.
+      d_thresholds(format, settings, std::sqrt(settings.false_alarm / (2 * d_shift))),
+      d_forward(d_size), d_inverse(d_size), d_spectra(d_size, d_n_rx), d_powers(d_size),
+      d_energy(VectorXd::Zero(d_size + 1)), d_up_energy(d_energy), d_down_energy(d_energy)
+{
+    // Scaled so that a chirp's correlation holds the energy that the chirp did.
+    const VectorXcf chirp = up_chirp(format, 0);
+    const float scale = std::sqrt(format.band) / (chirp.norm() * d_size);
+    for (VectorXcf* filter : {&d_up, &d_down}) {
+        Eigen::Map<VectorXcf> in(d_forward.get_inbuf(), d_size);
+        in.setZero();
+        in.head(chirp.size()) = filter == &d_up ? chirp : chirp.conjugate();
+        d_forward.execute();
+        *filter = Eigen::Map<VectorXcf>(d_forward.get_outbuf(), d_size).conjugate() * scale;
+    }
+}
+
+void word_finder::transform(const cfloat* const* streams)
+{
+    VectorXd energies(d_n_rx);
+    d_powers.setZero();
+    for (int rx = 0; rx < d_n_rx; ++rx) {
+        cfloat total;
+        kernels().add_up(streams[rx], d_size, total);
+        Eigen::Map<VectorXcf>(d_forward.get_inbuf(), d_size) =
+            Eigen::Map<const VectorXcf>(streams[rx], d_size).array() - total / float(d_size);
+        kernels().add_powers(d_forward.get_inbuf(), d_size, d_powers.data());
+        energies[rx] = kernels().energy(d_forward.get_inbuf(), d_size);
+        d_forward.execute();
+        std::copy_n(d_forward.get_outbuf(), d_size, &d_spectra(0, rx));
+    }
+    accumulate(d_powers, d_energy);
+    d_threshold = d_thresholds.for_antennas(energies);
+}
+
+void word_finder::correlate(const VectorXcf& filter, VectorXd& cumulative)
+{
+    d_powers.setZero();
+    for (int rx = 0; rx < d_n_rx; ++rx) {
+        volk_32fc_x2_multiply_32fc(d_inverse.get_inbuf(), &d_spectra(0, rx), filter.data(), d_size);
+        d_inverse.execute();
+        kernels().add_powers(d_inverse.get_outbuf(), d_size, d_powers.data());
+    }
+    accumulate(d_powers, cumulative);
+}
+
+/// The correlation energy of every antenna's chirp, in the windows that begin at `start`.
+double word_finder::gathered(const VectorXd& cumulative, int start) const
+{
+    double total = 0;
+    for (int tx = 0; tx < d_format.n_tx; ++tx, start += d_format.chirp_samples)
+        total += cumulative[start + d_window] - cumulative[start];
+    return total;
+}
+
+bool word_finder::passes(const VectorXd& cumulative, int start) const
+{
+    const int end = start + d_window + d_format.word_samples() / 2;
+    const double rounding = 1e-9 * d_energy[d_size];
+    return gathered(cumulative, start) > d_threshold * (d_energy[end] - d_energy[start]) + rounding;
+}
+
+word_finder::outcome word_finder::look(const cfloat* const* streams)
+{
+    transform(streams);
+    correlate(d_up, d_up_energy);
+    const int half = d_format.word_samples() / 2, last = d_size - half - d_window;
+    for (int start = d_margin; start < last; start += std::max(d_window / 4, 1))
+        if (passes(d_up_energy, start))
+            // The rest of the word, and its rivals, must lie within the block.
+            return start + 3 * half + 2 * d_margin < d_size ? pair_up(start)
+                                                            : outcome{{}, start - d_margin};
+    return {{}, last - d_margin};
+}
+
+/// One antenna's chirp in another's place also passes, so the strongest pairing is the true one.
+word_finder::outcome word_finder::pair_up(int first)
+{
+    correlate(d_down, d_down_energy);
+    const int half = d_format.word_samples() / 2;
+    int up = first, down = first;
+    double best = -1;
+    for (int u = first; u <= first + half; ++u)
+        for (int d = u - 2 * d_shift; d <= u + 2 * d_shift; ++d)
+            if (const double total = gathered(d_up_energy, u) + gathered(d_down_energy, d + half);
+                total > best) {
+                best = total;
+                up = u;
+                down = d;
+            }
+    if (up > first + d_format.chirp_samples / 2) // a stronger one may lie further on
+        return {{}, up - d_margin - d_window};
+    if (!passes(d_up_energy, up) || !passes(d_down_energy, down + half) ||
+        !is_balanced(gathered(d_up_energy, up), gathered(d_down_energy, down + half)))
+        return {{}, first + d_format.chirp_samples / 2 - d_margin + d_window};
+    const double offset = pi * (down - up) * d_format.band / d_format.chirp_samples;
+    return {word_estimate{(up + down + d_window - 1) / 2.0, offset}, 0};
+}
+
+} // namespace gr::ostbc_blind

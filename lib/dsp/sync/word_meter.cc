@@ -1,0 +1,200 @@
+#include "word_meter.h"
+
+#include "kernels/kernels.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+/// There is one place to look, not one for every sample, so the bar can be lower.
+constexpr double false_alarm = 1e-2;
+
+int reach_for(const air_format& format, const sync_settings& settings)
+{
+    const double drift = settings.max_clock * format.segment_samples();
+    return 8 * std::ceil((0.75 * settings.window_samples + 1.2 * drift + 2) / 8);
+}
+
+} // namespace
+
+word_meter::word_meter(const air_format& format, const sync_settings& settings)
+    : d_format(format), d_settings(settings), d_reach(reach_for(format, settings)),
+      d_n_lags(2 * d_reach), d_thresholds(format, settings, false_alarm / d_n_lags),
+      d_filters(format.chirp_samples + 1, 4),
+      d_correlations(2 * d_n_lags, 2 * format.n_tx * settings.n_rx),
+      d_mixed(format.word_samples() + d_n_lags), d_lags(d_n_lags), d_sources(d_filters.rows()),
+      d_energies(d_correlations.cols())
+{
+    for (int half_step = 0; half_step < 2; ++half_step) {
+        const VectorXcf chirp =
+            up_chirp(format, half_step / 2.0).normalized() * std::sqrt(format.band / 2);
+        d_filters.col(half_step) = chirp.conjugate();
+        d_filters.col(2 + half_step) = chirp;
+    }
+}
+
+/// Fills d_correlations, and returns each antenna's energy.
+VectorXd word_meter::correlate(const cfloat* const* streams, const cfloat* dc, long first,
+                               double offset, bool closing)
+{
+    const int n_rx = d_settings.n_rx, n_tx = d_format.n_tx;
+    VectorXd energies = VectorXd::Zero(n_rx);
+    for (int rx = 0; rx < n_rx; ++rx) {
+        kernels().mix(streams[rx] + first, dc[rx], 0, -offset, d_mixed.data(), d_mixed.size());
+        for (int slot = 0; slot < 2 * n_tx; ++slot) {
+            energies[rx] += d_energies[slot * n_rx + rx] = kernels().energy(
+                &d_mixed[d_reach + slot * d_format.chirp_samples], d_format.chirp_samples);
+            for (size_t tap = 0; tap < d_sources.size(); ++tap)
+                d_sources[tap] = &d_mixed[slot * d_format.chirp_samples + tap];
+            const bool down = (slot >= n_tx) != closing;
+            for (int half_step = 0; half_step < 2; ++half_step) {
+                kernels().combine(d_sources.data(), &d_filters(0, 2 * down + half_step),
+                                  d_sources.size(), d_lags.data(), d_n_lags);
+                d_correlations(Eigen::seqN(half_step, d_n_lags, 2), slot * n_rx + rx) = d_lags;
+            }
+        }
+    }
+    return energies;
+}
+
+/// The centre of the delay profile of some links, above its noise and its sidelobes.
+/// `energy` is that of the samples from which it came.
+word_meter::peak word_meter::find_peak(int first_link, int n_links, double energy) const
+{
+    const int window = 2 * d_settings.window_samples;
+    const VectorXf profile = d_correlations.middleCols(first_link, n_links).rowwise().squaredNorm();
+    float gathered = 0;
+    int start = 0;
+    for (int at = 0; at + window <= profile.size(); ++at)
+        if (const float total = profile.segment(at, window).sum(); total > gathered) {
+            gathered = total;
+            start = at;
+        }
+    const float top = profile.segment(start, window).maxCoeff();
+    const float noise = std::max(energy - gathered, 0.0) / (2 * d_format.chirp_samples);
+    const float level = std::min(0.08f * top + 1.5f * noise, 0.5f * top);
+    peak found{0, 0, gathered, gathered / (energy + 1e-300), (profile.array() - level).max(0)};
+    found.weights.head(std::max(start - window / 2, 0)).setZero();
+    found.weights.tail(std::max<int>(profile.size() - start - window - window / 2, 0)).setZero();
+    found.weights /= found.weights.sum();
+    const Eigen::ArrayXf lags = Eigen::ArrayXf::LinSpaced(profile.size(), 0, profile.size() - 1);
+    found.centre = (found.weights.array() * lags).sum();
+    found.spread = (found.weights.array() * (lags - float(found.centre)).square()).sum();
+    return found;
+}
+
+/// A word that has slipped by whole chirps still shows peaks, with antennas in each other's slots.
+/// But some slot then holds data or the opposite chirp: much more than noise, and no peak.
+bool word_meter::has_slipped() const
+{
+    const int n_rx = d_settings.n_rx, n_slots = 2 * d_format.n_tx;
+    Eigen::Array<double, Eigen::Dynamic, 1, 0, 2 * max_tx> gathered(n_slots), rest(n_slots);
+    for (int slot = 0; slot < n_slots; ++slot) {
+        const double energy = d_energies.segment(slot * n_rx, n_rx).sum();
+        gathered[slot] = find_peak(slot * n_rx, n_rx, energy).gathered;
+        rest[slot] = std::max(energy - gathered[slot], 0.0);
+    }
+    const double noise = rest.minCoeff(), cells = n_rx * d_format.band * d_format.chirp_samples;
+    const double much = std::max(0.3 * gathered.mean(), 7 * noise / std::sqrt(cells));
+    return (rest - noise > much && rest > gathered).any();
+}
+
+/// The offset from the phase between each antenna's two chirps, nearest to `coarse`; and how much
+/// of their energy agrees with it.
+std::pair<double, double> word_meter::fine_offset(const VectorXf& weights, double coarse) const
+{
+    const int n_rx = d_settings.n_rx, n_tx = d_format.n_tx, length = d_format.chirp_samples;
+    const VectorXcf mask = (weights.array() > 0).cast<float>().cast<cfloat>();
+    VectorXcd turns = VectorXcd::Zero(n_tx);
+    for (int tx = 0; tx < n_tx; ++tx)
+        for (int rx = 0; rx < n_rx; ++rx)
+            turns[tx] += cdouble(d_correlations.col(tx * n_rx + rx)
+                                     .cwiseProduct(mask)
+                                     .dot(d_correlations.col((2 * n_tx - 1 - tx) * n_rx + rx)));
+    const auto agreement = [&](double offset) {
+        double total = 0;
+        for (int tx = 0; tx < n_tx; ++tx)
+            total += (turns[tx] * phasor(-offset * (2 * (n_tx - tx) - 1) * length)).real();
+        return total;
+    };
+    const double step = 0.5 / d_format.word_samples();
+    const auto tapered = [&](double offset) {
+        return agreement(offset) * std::exp(-0.05 * std::pow((offset - coarse) * length, 2));
+    };
+    const double near = scan_peak(tapered, {coarse - pi / length, coarse + pi / length}, step);
+    const double offset = golden_peak(agreement, {near - step, near + step}, 16);
+    return {offset, agreement(offset)};
+}
+
+/// Where links have their own offsets, only the midpoint of a link's own two peaks stays put.
+std::pair<double, double> word_meter::centre_link_by_link() const
+{
+    const int n_rx = d_settings.n_rx, n_tx = d_format.n_tx;
+    double total = 1e-300, centre = 0, spread = 0;
+    for (int link = 0; link < n_tx * n_rx; ++link) {
+        const int mirror = (2 * n_tx - 1 - link / n_rx) * n_rx + link % n_rx;
+        const peak early = find_peak(link, 1, d_energies[link]),
+                   late = find_peak(mirror, 1, d_energies[mirror]);
+        const double both = early.spread + late.spread;
+        const double weight =
+            std::pow(d_correlations.col(link).cwiseAbs2().maxCoeff() / (both + 1), 2);
+        if (!(weight > 0))
+            continue;
+        total += weight;
+        centre += weight * (early.centre + late.centre) / 2;
+        spread += weight * both / 2;
+    }
+    return {centre / total, spread / total};
+}
+
+std::optional<word_reading> word_meter::measure(const cfloat* const* streams, const cfloat* dc,
+                                                word_estimate expected, bool closing, bool locked)
+{
+    const std::optional<trial> first = try_offset(streams, dc, expected, closing, locked);
+    if (!first || !d_settings.common_offset ||
+        std::abs(first->coarse_offset - expected.offset) * d_format.chirp_samples < 1)
+        return first;
+    // Once the peaks have parted, their phases mislead: one meets the other's sidelobe, or an alias
+    // fits as well. Noise parts them too, so both offsets get a hearing.
+    const std::optional<trial> second =
+        try_offset(streams, dc, {expected.time, first->coarse_offset}, closing, locked);
+    return second && second->agreement > first->agreement ? second : first;
+}
+
+std::optional<word_meter::trial> word_meter::try_offset(const cfloat* const* streams,
+                                                        const cfloat* dc, word_estimate expected,
+                                                        bool closing, bool locked)
+{
+    const long first = std::lround(expected.time) - d_reach;
+    const double threshold =
+        d_thresholds.for_antennas(correlate(streams, dc, first, expected.offset, closing));
+    const int n_links = d_correlations.cols() / 2;
+    const peak early = find_peak(0, n_links, d_energies.head(n_links).sum());
+    const peak late = find_peak(n_links, n_links, d_energies.tail(n_links).sum());
+    if (!(early.share > threshold && late.share > threshold &&
+          is_balanced(early.gathered, late.gathered)) ||
+        (locked && has_slipped()))
+        return {};
+
+    const double length = d_format.chirp_samples;
+    const double parted = (late.centre - early.centre) / 2 * (closing ? -1 : 1);
+    const double coarse = pi * parted * d_format.band / length;
+    // Peaks far apart overlap too little for their phases to be compared.
+    const auto [step, agreement] =
+        d_settings.common_offset && std::abs(coarse) * length < 2 * pi
+            ? fine_offset(early.weights + late.weights,
+                          locked && std::abs(coarse) * length < 2 ? 0 : coarse)
+            : std::pair(coarse, 0.0);
+
+    const double share = std::min((early.share + late.share) / 2, 0.99);
+    const double snr = d_correlations.cols() * length * d_format.band * share / (1 - share);
+    const auto [centre, spread] =
+        d_settings.common_offset
+            ? std::pair((early.centre + late.centre) / 2, (early.spread + late.spread) / 2)
+            : centre_link_by_link();
+    const word_reading reading{{first + centre / 2, expected.offset + step},
+                               2 * spread / snr + d_settings.jitter * d_settings.jitter};
+    return trial{reading, expected.offset + coarse, agreement};
+}
+
+} // namespace gr::ostbc_blind

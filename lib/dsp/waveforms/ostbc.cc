@@ -1,0 +1,76 @@
+#include "detection/block_grid.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+class ostbc_modulator : public modulator
+{
+public:
+    explicit ostbc_modulator(const ostbc_format& format)
+        : modulator(shape_of(format, format.block_code.n_tx())), d_format(format),
+          d_amplitudes(symbol_amplitudes(format))
+    {
+    }
+
+    void modulate(const cfloat* symbols, cfloat* const* streams) override
+    {
+        const code& c = d_format.block_code;
+        const int n_carriers = d_format.n_carriers(), n_symbols = c.n_symbols();
+        const int n_blocks = d_format.n_blocks(), block_size = c.n_slots() * n_carriers;
+        for (int tx = 0; tx < c.n_tx(); ++tx)
+            std::fill_n(streams[tx], shape().n_samples, 0);
+        for (const code_term term : c.terms()) {
+            // The inner loop is the long one: over carriers, or in flat fading over blocks.
+            const auto add = [&](int block, int carrier) {
+                const cfloat s = symbols[(block * n_carriers + carrier) * n_symbols + term.symbol];
+                const cfloat amplitude = d_amplitudes(carrier, term.symbol);
+                streams[term.tx][block * block_size + term.slot * n_carriers + carrier] +=
+                    term.of_real * (amplitude.real() * s.real()) +
+                    term.of_imag * (amplitude.imag() * s.imag());
+            };
+            if (n_carriers == 1)
+                for (int block = 0; block < n_blocks; ++block)
+                    add(block, 0);
+            else
+                for (int block = 0; block < n_blocks; ++block)
+                    for (int carrier = 0; carrier < n_carriers; ++carrier)
+                        add(block, carrier);
+        }
+        if (d_format.differential)
+            chain_blocks(streams);
+    }
+
+private:
+    /// Replaces each block X_p by X_p X_(p-1) / ||s||.
+    void chain_blocks(cfloat* const* streams) const
+    {
+        const int size = d_format.block_code.n_tx(), n_carriers = d_format.n_carriers();
+        MatrixXcd previous, block(size, size);
+        for (int carrier = 0; carrier < n_carriers; ++carrier)
+            for (int p = 0; p < d_format.n_blocks(); ++p) {
+                const auto entry = [&](int i) -> cfloat& {
+                    return streams[i / size][(p * size + i % size) * n_carriers + carrier];
+                };
+                for (int i = 0; i < size * size; ++i)
+                    block(i) = entry(i);
+                if (p > 0)
+                    block = block * previous / previous.col(0).norm();
+                for (int i = 0; i < size * size; ++i)
+                    entry(i) = cfloat(block(i));
+                previous = block;
+            }
+    }
+
+    ostbc_format d_format;
+    MatrixXcf d_amplitudes;
+};
+
+} // namespace
+
+modulator::sptr make_ostbc_modulator(const ostbc_format& format)
+{
+    return std::make_shared<ostbc_modulator>(format);
+}
+
+} // namespace gr::ostbc_blind
