@@ -15,8 +15,8 @@ import numpy as np
 import speed_cases
 from gnuradio import blocks, gr
 from gnuradio import filter as filters
+from gr_ostbc_blind.blocks.transceiver import connect_streams
 from gr_ostbc_blind.simulation import Sweep, run_sweep, snr_at
-from gr_ostbc_blind.transceiver import connect_streams
 
 SECTIONS = ("sync", "pilots", "stock")
 ECHOES = [0, 1, 2, 3, 4, 5]

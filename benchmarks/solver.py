@@ -7,9 +7,9 @@ import time
 
 import gr_ostbc_blind as ob
 import numpy as np
-from gr_ostbc_blind import convex
-from gr_ostbc_blind.checks import Real
-from gr_ostbc_blind.native import native
+from gr_ostbc_blind.schemes import convex
+from gr_ostbc_blind.support.checks import Real
+from gr_ostbc_blind.support.native import native
 
 N_CARRIERS, N_TAPS, N_PROBLEMS, SNR_DB = 32, 4, 10, 8
 

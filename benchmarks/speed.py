@@ -17,7 +17,7 @@ from typing import Any
 
 import gr_ostbc_blind as ob
 import speed_cases as cases
-from gr_ostbc_blind.native import native
+from gr_ostbc_blind.support.native import native
 
 SECTIONS = ("presets", "hard-signals", "channels", "no-signal", "scaling", "memory")
 LOW_SNRS = {"flat-2x2": 10, "ofdm-2x2": 10, "delay-2x2": 15, "distributed-2x2": 10}

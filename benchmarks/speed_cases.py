@@ -10,8 +10,8 @@ from typing import Any
 import gr_ostbc_blind as ob
 import numpy as np
 from gnuradio import blocks, channels, digital, gr
-from gr_ostbc_blind import transfer
-from gr_ostbc_blind.transceiver import connect_streams
+from gr_ostbc_blind.blocks.transceiver import connect_streams
+from gr_ostbc_blind.cli import transfer
 
 SAMPLE = gr.sizeof_gr_complex
 SNR_DB = 25

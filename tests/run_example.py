@@ -16,7 +16,7 @@ import gnuradio
 import gr_ostbc_blind as ob
 import numpy as np
 from gnuradio import blocks, gr
-from gr_ostbc_blind.transceiver import ports
+from gr_ostbc_blind.blocks.transceiver import ports
 from helpers import received, transmitted
 from PyQt5 import Qt
 

@@ -3,16 +3,21 @@
 Names load on first use, so that ``ostbc-blind doctor`` runs even where GNU Radio does not.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
+
+from .support.aliases import ALIASES, AliasFinder
+
+sys.meta_path.append(AliasFinder())
 
 __version__ = "0.1.0"
 
 _MODULES = ("flat", "ofdm", "delay", "distributed", "recordings", "simulation")
 _NAMES = {
     "codes": ("Code", "code_names", "get_code"),
-    "constellations": ("Constellation", "get_constellation"),
-    "result": ("Result",),
+    "codes.constellations": ("Constellation", "get_constellation"),
+    "schemes.result": ("Result",),
     "links": (
         "Link", "FlatLink", "OfdmLink", "DelayLink", "DistributedLink",
         "PRESETS", "get_preset", "link_from_dict", "load_link", "save_link",
@@ -21,9 +26,9 @@ _NAMES = {
         "PacketEncoder", "FrameEncoder", "SegmentShaper", "Synchroniser", "FrameReceiver",
         "EstimatorReceiver", "PacketDecoder", "ErrorCounter", "random_bytes",
     ),
-    "channel": ("MimoChannel",),
-    "display": ("EstimateStreams",),
-    "transceiver": ("Transmitter", "Receiver"),
+    "blocks.channel": ("MimoChannel",),
+    "blocks.display": ("EstimateStreams",),
+    "blocks.transceiver": ("Transmitter", "Receiver"),
     "recordings.blocks": ("RecordingSource", "RecordingSink"),
 }  # fmt: skip
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
@@ -31,7 +36,7 @@ __all__ = [*_MODULES, *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
+    if name in _MODULES or name in ALIASES:
         return import_module(f".{name}", __name__)
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .. import __version__
-from ..names import choice
+from ..support.names import choice
 
 Parser = argparse.ArgumentParser
 

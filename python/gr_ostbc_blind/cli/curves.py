@@ -5,10 +5,10 @@ import math
 from pathlib import Path
 from typing import Any
 
-from .. import checks
 from ..simulation import METRICS, Results, Sweep, run_sweep
 from ..simulation.examples import chosen_examples
 from ..simulation.plots import load_figure, plot
+from ..support import checks
 from .settings import assignments, link_description, value_of
 
 

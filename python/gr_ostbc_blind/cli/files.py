@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import ambiguity, checks, transfer
 from ..blocks import random_bytes
-from ..codes import Code, code_names, get_code
-from ..constellations import get_constellation
+from ..codes import Code, ambiguity, code_names, get_code
+from ..codes.constellations import get_constellation
 from ..links import PRESETS, Link, link_from_dict
 from ..recordings import open_recording
+from ..support import checks
+from . import transfer
 from .settings import link_description
 
 DEFAULT_LINK = {"preset": "flat-2x2"}

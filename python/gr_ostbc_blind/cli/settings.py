@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from .. import checks
+from ..support import checks
 
 
 def value_of(text: str) -> Any:

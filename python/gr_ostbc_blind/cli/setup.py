@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from ..doctor import block_folder, examine, register_blocks
+from .doctor import block_folder, examine, register_blocks
 
 
 def doctor(args: argparse.Namespace) -> int:

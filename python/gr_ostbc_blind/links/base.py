@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from .. import checks
-from ..checks import Complex, Range
-from ..constellations import get_constellation
-from ..native import native
+from ..codes.constellations import get_constellation
+from ..support import checks
+from ..support.checks import Complex, Range
+from ..support.native import native
 
 FORMAT_VERSION = 1
 FEC_KINDS = ("none", "convolutional")

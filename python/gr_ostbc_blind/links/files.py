@@ -5,10 +5,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-from .. import checks
+from ..support import checks
 from .base import FORMAT_VERSION, Link
+from .delay import DelayLink
+from .distributed import DistributedLink
+from .flat import FlatLink
 from .ofdm import OfdmLink
-from .single_carrier import DelayLink, DistributedLink, FlatLink
 
 SCHEMES: dict[str, Any] = {
     kind.scheme: kind for kind in (FlatLink, OfdmLink, DelayLink, DistributedLink)

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, ofdm
-from ..checks import Complex, Range
 from ..codes import get_code
-from ..native import native
-from ..ostbc import BlockFrame
+from ..schemes import ofdm
+from ..schemes.ostbc import BlockFrame
+from ..support import checks
+from ..support.checks import Complex, Range
+from ..support.native import native
 from .base import Link, Waveform
 
 

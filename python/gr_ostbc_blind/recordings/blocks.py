@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from .. import checks
+from ..blocks.transceiver import connect_streams, ports
 from ..links import Link
-from ..transceiver import connect_streams, ports
+from ..support import checks
 from .metadata import pair_paths, write_metadata
 from .opening import open_recording
 from .tracks import CHUNK_SAMPLES, MAX_ANTENNAS, Recording, Samples

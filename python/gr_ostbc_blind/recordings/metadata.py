@@ -5,8 +5,9 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
-from .. import __version__, checks, extras
+from .. import __version__
 from ..links import Link
+from ..support import checks, extras
 from .tracks import MAX_ANTENNAS, Opener, Recording, Track, component_type
 
 NAMESPACE = "ostbc_blind"

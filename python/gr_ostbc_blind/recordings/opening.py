@@ -13,7 +13,7 @@ from typing import IO
 
 import numpy as np
 
-from .. import checks
+from ..support import checks
 from .metadata import SUFFIXES, described, global_section, pair_paths, section
 from .tracks import (
     FORMAT_ALIASES,

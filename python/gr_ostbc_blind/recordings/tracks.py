@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks
+from ..support import checks
 
 Samples = NDArray[np.complex64]
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]

@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from .. import checks
 from ..links import Link, link_from_dict
+from ..support import checks
 
 FORMAT_VERSION = 1
 

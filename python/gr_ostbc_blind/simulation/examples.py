@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import checks
+from ..support import checks
 from .description import Sweep
 
 FOLDER = Path(__file__).with_name("papers")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import extras
+from ..support import extras
 from .runner import Results
 from .statistics import METRICS
 

@@ -18,8 +18,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .. import checks, extras
-from ..progress import progress_bar
+from ..support import checks, extras
+from ..support.progress import progress_bar
 from .description import FORMAT_VERSION, Sweep
 from .scoring import removes_ambiguity
 from .statistics import Tally, add, bit_errors, run_batch, summary

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import ambiguity, distributed
-from ..checks import Complex, Real
+from ..codes import ambiguity
 from ..links import DelayLink, DistributedLink, FlatLink, OfdmLink
+from ..schemes import distributed
+from ..support.checks import Complex, Real
 from .description import Case
 from .trials import Trial
 

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, delay, distributed, flat, ofdm
-from ..checks import Complex
 from ..links import DelayLink, DistributedLink, FlatLink, OfdmLink
-from ..result import Result
+from ..schemes import delay, distributed, flat, ofdm
+from ..schemes.result import Result
+from ..support import checks
+from ..support.checks import Complex
 from .description import Case
 
 

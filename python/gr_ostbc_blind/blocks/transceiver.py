@@ -1,0 +1,120 @@
+"""One block to transmit, and one to receive."""
+
+from itertools import pairwise
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from ..links import Link
+from ..support.native import native
+from .stages import (
+    FrameEncoder,
+    FrameReceiver,
+    PacketDecoder,
+    PacketEncoder,
+    SegmentShaper,
+    Synchroniser,
+    checked_link,
+)
+
+
+def ports(*sizes: int) -> Any:
+    return (
+        gr.io_signature.makev(len(sizes), len(sizes), list(sizes))
+        if sizes
+        else gr.io_signature(0, 0, 0)
+    )
+
+
+def connect_streams(graph: Any, n_streams: int, *chain: Any) -> None:
+    """Connects port i of each block to port i of the next, for every stream."""
+    for source, sink in pairwise(chain):
+        for port in range(n_streams):
+            graph.connect((source, port), (sink, port))
+
+
+class Transmitter(gr.hier_block2):
+    """Bytes in, or with `pdus` PDUs on the port "pdus"; one stream for each antenna out.
+
+    With `burst`, each segment is a burst with the tags that UHD and Soapy sinks read, and nothing
+    is sent while there is no data. Without `synchronise`, the output is bare frames at the symbol
+    rate and of unit symbol energy, for experiments.
+    """
+
+    def __init__(
+        self, link: Link, *, pdus: bool = False, burst: bool = False, synchronise: bool = True
+    ) -> None:
+        n_tx = checked_link(link).n_tx
+        if burst and not synchronise:
+            raise ValueError("burst needs synchronise: a burst is found by its sync word")
+        super().__init__(
+            "ostbc_transmitter",
+            ports() if pdus else ports(gr.sizeof_char),
+            ports(*[gr.sizeof_gr_complex] * n_tx),
+        )
+        self.link = link
+        self.packets = PacketEncoder(link, pdus=pdus, burst=burst, segments=synchronise)
+        self.frames = FrameEncoder(link)
+        self.shaper = SegmentShaper(link, burst=burst) if synchronise else None
+        if pdus:
+            self.message_port_register_hier_in("pdus")
+            self.msg_connect(self, "pdus", self.packets, "pdus")
+            native.collect_when_unused(self._impl, {"pdus": self.packets})
+        else:
+            self.connect(self, self.packets)
+        self.connect(self.packets, self.frames)
+        connect_streams(self, n_tx, self.frames, *([self.shaper] if self.shaper else []), self)
+
+
+class Receiver(gr.hier_block2):
+    """One stream for each antenna in; bytes out, and with `soft` the soft symbols after them.
+
+    With `pdus` there is no byte stream: take the PDUs from the port "pdus". Each frame's estimates
+    go to the port "estimates". `keep_bad` also outputs packets that fail their CRC, for an
+    ErrorCounter. `synchronise` must match the transmitter's. `options` go to the FrameReceiver.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        method: str = "auto",
+        *,
+        pdus: bool = False,
+        soft: bool = False,
+        keep_bad: bool = False,
+        synchronise: bool = True,
+        false_alarm: float = 1e-9,
+        **options: Any,
+    ) -> None:
+        n_rx = checked_link(link).n_rx
+        outputs = [gr.sizeof_char] * (not pdus) + [gr.sizeof_gr_complex] * soft
+        super().__init__("ostbc_receiver", ports(*[gr.sizeof_gr_complex] * n_rx), ports(*outputs))
+        self.link = link
+        self.synchroniser = Synchroniser(link, false_alarm=false_alarm) if synchronise else None
+        self.frames = FrameReceiver(
+            link,
+            method,
+            outputs=["llr", "soft"][: 1 + soft],
+            synchronised=synchronise,
+            tag_frames=False,
+            **options,
+        )
+        self.packets = PacketDecoder(link, keep_bad=keep_bad)
+        connect_streams(
+            self, n_rx, self, *([self.synchroniser] if self.synchroniser else []), self.frames
+        )
+        self.connect(self.frames, self.packets, blocks.null_sink(gr.sizeof_char) if pdus else self)
+        if soft:
+            self.connect((self.frames, 1), (self, len(outputs) - 1))
+        exposed = {"pdus": self.packets, "estimates": self.frames}
+        for port, block in exposed.items():
+            self.message_port_register_hier_out(port)
+            self.msg_connect(block, port, self, port)
+        native.collect_when_unused(self._impl, exposed)
+
+    def status(self) -> dict[str, Any]:
+        """Packets good, bad and missed; frames, untrusted frames and searches; and the
+        synchroniser's segments, acquisitions, losses and clock error."""
+        found = {} if self.synchroniser is None else self.synchroniser.status()
+        counts = {key: value if key == "clock_ppm" else int(value) for key, value in found.items()}
+        return {**self.packets.status(), **self.frames.status(), **counts}

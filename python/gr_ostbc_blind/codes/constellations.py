@@ -1,0 +1,104 @@
+"""Constellations of unit mean energy. Point i carries the bits of i, most significant first."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..support import checks
+from ..support.checks import Complex
+from ..support.native import native
+
+
+class Constellation:
+    """Any 2, 4, ... or 256 points, scaled to unit mean energy."""
+
+    def __init__(self, points: ArrayLike, name: str = "custom") -> None:
+        values = checks.array("constellation", points)
+        if values.ndim != 1 or not values.any():
+            raise ValueError(
+                f"constellation must be a name or a list of points, not {checks.shown(points)}"
+            )
+        power = np.mean(np.abs(values) ** 2)
+        self.points: Complex = values / (1 if abs(power - 1) < 1e-12 else np.sqrt(power))
+        self.points.flags.writeable = False
+        self.name = name
+        self.symmetry: int = self.native().symmetry
+        self.bits = len(values).bit_length() - 1
+        self.is_real = bool(np.abs(self.points.imag).max() < 1e-4)
+
+    def nearest(self, values: ArrayLike) -> NDArray[np.intp]:
+        """The index of the nearest point to each value."""
+        return np.abs(np.asarray(values)[..., None] - self.points).argmin(axis=-1)
+
+    def bits_of(self, indices: ArrayLike) -> NDArray[np.uint8]:
+        """[..., bit]"""
+        return (np.asarray(indices)[..., None] >> np.arange(self.bits)[::-1] & 1).astype(np.uint8)
+
+    def pilots(self, shape: int | tuple[int, ...], seed: int) -> Complex:
+        """Pseudo-random points from the ring nearest to unit energy; the same in every release."""
+        distance = np.abs(np.abs(self.points) - 1)
+        ring = self.points[distance < distance.min() + 1e-6]
+        return ring[np.random.RandomState(seed).randint(len(ring), size=shape)]
+
+    def native(self) -> Any:
+        return native.alphabet(self.points)
+
+    def to_json(self) -> Any:
+        if self.name in NAMES and self == get_constellation(self.name):
+            return self.name
+        return {"re": self.points.real.tolist(), "im": self.points.imag.tolist()}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Constellation) and np.array_equal(self.points, other.points)
+
+    def __hash__(self) -> int:
+        return len(self.points)
+
+    def __repr__(self) -> str:
+        return f"<Constellation {self.name}: {len(self.points)} points>"
+
+
+def _gray_ranks(count: int) -> NDArray[np.intp]:
+    """The place, along a line or a ring, of each Gray label."""
+    places = np.arange(count)
+    return np.argsort(places ^ (places >> 1))
+
+
+def _square(side: int) -> Complex:
+    levels = 2 * _gray_ranks(side) - (side - 1)
+    return (levels[None, :] + 1j * levels[:, None]).ravel()
+
+
+NAMES = {
+    "bpsk": np.array([-1, 1]),
+    "qpsk": _square(2),
+    "8psk": np.exp(2j * np.pi * _gray_ranks(8) / 8),
+    "16qam": _square(4),
+    "64qam": _square(8),
+}
+_ALIASES = {"psk8": "8psk", "qam16": "16qam", "qam64": "64qam"}
+
+
+@cache
+def _built_in(name: str) -> Constellation:
+    return Constellation(NAMES[name], name)
+
+
+def get_constellation(given: Any) -> Constellation:
+    """From a name, a list of points, or a GNU Radio constellation object."""
+    if isinstance(given, Constellation):
+        return given
+    if isinstance(given, str):
+        return _built_in(checks.choice("constellation", _ALIASES.get(given.lower(), given), NAMES))
+    if isinstance(given, dict):
+        return Constellation(checks.complex_from_json("constellation", given))
+    if hasattr(given, "dimensionality"):
+        if given.dimensionality() != 1:
+            raise ValueError("constellation must have a dimensionality of 1")
+        points = np.array(given.points())
+        return Constellation(
+            points[given.pre_diff_code()] if given.apply_pre_diff_code() else points
+        )
+    return Constellation(given)

@@ -1,0 +1,111 @@
+"""Structured transmit delay: an independent, zero-padded stream from each antenna.
+
+After Ling and Li, "Blind MIMO Channel Estimation Based on Structured Transmit Delay". A block has
+S symbols from each of N antennas in S + order + N - 1 samples. The B blocks of a frame form N
+equal parts, and in part q antenna i is delayed by (i + q) mod N. Where each antenna's channel
+order is known (`orders`), there is one part, and the antennas are delayed in order of those.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..codes.constellations import Constellation, get_constellation
+from ..support import checks
+from ..support.checks import Complex, Range
+from ..support.native import native
+from .result import Result, layout_of, pilots_of, run, samples_of, truth_of
+
+METHODS = ("auto", "subspace", "subspace_known_order", "known_support", "pilot_ls", "informed")
+EQUALISERS = ("zf", "mmse", "dfe")
+MAX_ORDER = 64
+MAX_SYMBOLS_PER_BLOCK = 256
+
+
+def frame_format(
+    points: Constellation, pilots: Complex, order: int, orders: Sequence[int] | None
+) -> Any:
+    """`pilots` is [B, N, S]."""
+    order = checks.integer("order", order, 0, MAX_ORDER)
+    known = [
+        checks.integer("each of orders", o, 0, order)
+        for o in checks.items("orders", () if orders is None else orders)
+    ]
+    return native.delay_format(
+        layout_of(points, pilots), pilots.shape[1], order, pilots.shape[2], known
+    )
+
+
+def demodulator(
+    frame: Any, n_rx: int, method: str, cfo_range: Range, equaliser: str | None = None
+) -> Any:
+    """By default the published methods force zeros, as the paper does; the rest feed back."""
+    default = "zf" if method.startswith("subspace") else "dfe"
+    equaliser = checks.choice("equaliser", equaliser or default, EQUALISERS)
+    return native.delay_demodulator(
+        frame, n_rx, method, equaliser, checks.interval("cfo_range", cfo_range)
+    )
+
+
+def unresolved(points: Constellation, pilots: Complex) -> str:
+    silent = np.flatnonzero(np.isnan(pilots).all(axis=(0, 2)))
+    if not len(silent):
+        return ""
+    what = "sign" if points.symmetry == 2 else f"phase (one of {points.symmetry})"
+    return f"the {what} of transmit antennas {', '.join(map(str, silent))}"
+
+
+def receive(
+    y: ArrayLike,
+    n_tx: int = 2,
+    order: int = 5,
+    constellation: Any = "bpsk",
+    pilots: ArrayLike | None = None,
+    method: str = "auto",
+    *,
+    cfo_range: Range = (-0.3, 0.3),
+    equaliser: str | None = None,
+    orders: Sequence[int] | None = None,
+    channel: ArrayLike | None = None,
+    cfo: float | None = None,
+) -> Result:
+    """Receives one frame, `y` [B, block length, M].
+
+    The result has `symbols` [B, N, S] and `channel` [order + 1, N, M]. `order` need only be an
+    upper bound. `pilots` is [B, N, S], with NaN for data. `cfo_range` is in radians per sample.
+    `equaliser` is "zf", "mmse" or "dfe". Only method "informed" takes the true `channel` and `cfo`.
+    """
+    points = get_constellation(constellation)
+    method = checks.choice("method", method, METHODS)
+    samples = samples_of(y, "[blocks, block length, receive antennas]", 3)
+    n_blocks, length, n_rx = samples.shape
+    n_tx = checks.integer("n_tx", n_tx, 2, 4)
+    order = checks.integer("order", order, 0, min(MAX_ORDER, length - n_tx))
+    known = pilots_of(pilots, (n_blocks, n_tx, length - order - n_tx + 1))
+    receiver = demodulator(
+        frame_format(points, known, order, orders), n_rx, method, cfo_range, equaliser
+    )
+    shape = (order + 1, n_tx, n_rx)
+    return run(
+        receiver,
+        samples,
+        points,
+        known,
+        shape,
+        unresolved(points, known),
+        truth_of(method, channel, cfo, shape),
+    )
+
+
+def transmit(symbols: ArrayLike, order: int, *, orders: Sequence[int] | None = None) -> Complex:
+    """[B, N, S] symbols to [B, block length, N] samples."""
+    values = checks.array("symbols", symbols)
+    if values.ndim != 3:
+        raise ValueError(
+            f"symbols must be [blocks, antennas, symbols a block], not {list(values.shape)}"
+        )
+    frame = frame_format(get_constellation("bpsk"), values, order, orders)
+    streams = native.delay_modulator(frame).modulate(values)
+    return np.asarray(streams, complex).T.reshape(len(values), -1, values.shape[1])

@@ -1,0 +1,143 @@
+"""An offset on every link: y_m(t) = sum over n of h_nm exp(j w_nm t) x_n(t) + v_m(t).
+
+After Pham, Nallanathan and Liang, "Joint Channel and Frequency Offset Estimation in Distributed
+MIMO Flat-Fading Channels". Training comes first. The data after it are independent streams, or a
+space-time code shared among the transmitters.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..codes import Code, CodeLike, get_code
+from ..codes.constellations import Constellation, get_constellation
+from ..support import checks
+from ..support.checks import Complex, Range, Real
+from ..support.native import native
+from .result import Result, layout_of, pilots_of, run, samples_of, truth_of
+
+METHODS = ("auto", "correlation", "ecm", "sage", "informed")
+TRAINING_KINDS = ("random", "hadamard")
+
+
+def training_sequence(length: int, n_tx: int, kind: str = "random") -> Complex:
+    """[length, n_tx] symbols of unit size; the same in every release.
+
+    "hadamard" gives the paper's rows of a Hadamard matrix. These are frequency shifts of each
+    other, so they suit only a cfo_range narrower than 2 pi / n_tx. "random" is QPSK.
+    """
+    n_tx = checks.integer("n_tx", n_tx, 1, 8)
+    length = checks.integer("training_length", length, 2 * n_tx, 1 << 16)
+    if checks.choice("training", kind, TRAINING_KINDS) == "random":
+        return get_constellation("qpsk").pilots((length, n_tx), seed=1)
+    if length & (length - 1):
+        raise ValueError(
+            f"Hadamard training needs a training_length that is a power of two, not {length}"
+        )
+    common = np.arange(length)[:, None] & np.arange(n_tx)
+    return (1 - 2 * ((common ^ common >> 1 ^ common >> 2) & 1)).astype(complex)
+
+
+def _training_of(training: ArrayLike) -> Complex:
+    values = checks.array("training", training)
+    if values.ndim != 2 or values.size == 0:
+        raise ValueError(f"training must be [symbols, transmit antennas], not {list(values.shape)}")
+    return values
+
+
+def frame_format(points: Constellation, training: Complex, code: Code | None, n_blocks: int) -> Any:
+    n_tx = training.shape[1]
+    if code is None:  # independent streams: a code of one slot
+        rows = np.eye(n_tx)[:, None, :]
+        block_code, n_symbols = native.code([*(rows + 0j), *(1j * rows)], False), n_tx
+    else:
+        block_code, n_symbols = code.native(), code.n_symbols
+    layout = layout_of(points, pilots_of(None, (n_blocks, n_symbols)))
+    return native.distributed_format(block_code, layout, training.astype(np.complex64))
+
+
+def demodulator(
+    frame: Any, n_rx: int, method: str, cfo_range: Range, correlator_length: int = 4
+) -> Any:
+    length = checks.integer("correlator_length", correlator_length, 1, 1 << 16)
+    return native.distributed_demodulator(
+        frame, n_rx, method, checks.interval("cfo_range", cfo_range), length
+    )
+
+
+def receive(
+    y: ArrayLike,
+    training: ArrayLike,
+    constellation: Any = "bpsk",
+    cfo_range: Range = (-0.63, 0.63),
+    code: CodeLike | None = None,
+    method: str = "auto",
+    *,
+    correlator_length: int = 4,
+    channel: ArrayLike | None = None,
+    cfo: ArrayLike | None = None,
+) -> Result:
+    """Receives one frame, `y` [samples, M], that begins with `training` [n, N].
+
+    The result has `channel` and `cfo` [N, M], and `symbols` [samples - n, N], or with a `code`
+    [blocks, K]. Offsets are in radians per sample. The published methods ignore `cfo_range`: their
+    start reaches pi / `correlator_length`. Only method "informed" takes `channel` and `cfo`.
+    """
+    points, known = get_constellation(constellation), _training_of(training)
+    method = checks.choice("method", method, METHODS)
+    samples = samples_of(y, "[samples, receive antennas]", 2)
+    block_code = None if code is None else get_code(code)
+    n_slots, n_symbols = (
+        (block_code.n_slots, block_code.n_symbols) if block_code else (1, known.shape[1])
+    )
+    n_blocks, extra = divmod(len(samples) - len(known), n_slots)
+    if n_blocks < 0 or extra:
+        raise ValueError(
+            f"y must hold the {len(known)} training symbols, then whole blocks of {n_slots}; it "
+            f"has {len(samples)}"
+        )
+    frame = frame_format(points, known, block_code, n_blocks)
+    receiver = demodulator(frame, samples.shape[1], method, cfo_range, correlator_length)
+    shape = (known.shape[1], samples.shape[1])
+    truth = truth_of(method, channel, cfo, shape)
+    return run(
+        receiver,
+        samples,
+        points,
+        pilots_of(None, (n_blocks, n_symbols)),
+        shape,
+        "",
+        truth,
+        link_offsets=True,
+    )
+
+
+class Bound(NamedTuple):
+    """The least variance of an unbiased estimate, [N, M] each."""
+
+    cfo: Real
+    channel: Real
+
+
+def cramer_rao_bound(
+    training: ArrayLike, channel: ArrayLike, cfo: ArrayLike, noise_var: float
+) -> Bound:
+    """The Cramér-Rao bound from `training` [n, N], for the [N, M] `channel` at time 0 and `cfo`."""
+    known = _training_of(training)
+    n_tx = known.shape[1]
+    gains = checks.array("channel", channel)
+    if gains.ndim != 2 or len(gains) != n_tx or not gains.all():
+        raise ValueError(f"channel must be [{n_tx}, receive antennas], with no dead link")
+    offsets = np.broadcast_to(checks.array("cfo", cfo, float), gains.shape)
+    t = np.arange(len(known))[:, None]
+    columns = known * np.exp(1j * t * offsets.T[:, None, :])
+    jacobian = np.concatenate(
+        [columns, 1j * columns, 1j * t * columns * gains.T[:, None, :]], axis=2
+    )
+    information = 2 * (jacobian.conj().swapaxes(1, 2) @ jacobian).real
+    variances = np.einsum("mii->im", np.linalg.inv(information)) * checks.number(
+        "noise_var", noise_var, 0
+    )
+    real, imag, offset = np.split(variances, 3)
+    return Bound(cfo=offset, channel=real + imag)

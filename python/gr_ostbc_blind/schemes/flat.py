@@ -1,0 +1,97 @@
+"""Flat fading with one carrier offset: y(t) = exp(j w t) x(t) H + v(t).
+
+After Shahbazpanahi, Gershman and Giannakis, "Blind and Semiblind Channel and Carrier
+Frequency-Offset Estimation in Orthogonally Space-Time Block Coded MIMO Systems", and chapter 3 of
+Sarmadi's thesis. docs/methods.md describes each method.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..codes import CodeLike, get_code
+from ..codes.constellations import get_constellation
+from ..support import checks
+from ..support.checks import Complex, Range, Real
+from ..support.native import native
+from .ostbc import BlockFrame, check_slots, symbols_of
+from .result import Result, pilots_of, run, samples_of, truth_of
+
+WEIGHTED_METHODS = ("ordered", "boosted", "ecm", "kcm")
+SECOND_ORDER_METHODS = ("blind", "uniform", *WEIGHTED_METHODS)
+METHODS = ("auto", *SECOND_ORDER_METHODS, "semiblind", "pilot_ls", "differential", "informed")
+
+
+def demodulator(
+    frame: BlockFrame, n_rx: int, method: str, cfo_range: Range, weights: ArrayLike | None = None
+) -> Any:
+    return native.flat_demodulator(frame.native(), n_rx, method, cfo_range, frame.weights(weights))
+
+
+def unresolved(frame: BlockFrame, n_rx: int, method: str, cfo_range: Range) -> str:
+    """What `method` cannot decide on this frame, in words."""
+    if method in ("blind", "uniform"):  # these ignore unequal powers
+        frame = BlockFrame(frame.code, frame.points, frame.pilots, np.ones_like(frame.powers))
+    return frame.ambiguity(n_rx if method in SECOND_ORDER_METHODS else 0, cfo_range)
+
+
+def receive(
+    y: ArrayLike,
+    code: CodeLike,
+    constellation: Any = "qpsk",
+    cfo_range: Range = (-0.1, 0.1),
+    pilots: ArrayLike | None = None,
+    method: str = "auto",
+    *,
+    powers: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    channel: ArrayLike | None = None,
+    cfo: float | None = None,
+) -> Result:
+    """Receives one frame, `y` [P, T, M]. The result has `symbols` [P, K] and `channel` [N, M].
+
+    `cfo_range` is in radians per sample. `pilots` is [P, K], with NaN for data. `powers` are those
+    that the symbols were sent with, and `weights` replace a weighted method's own. Only method
+    "informed" takes the true `channel` and `cfo`.
+    """
+    code, points = get_code(code), get_constellation(constellation)
+    method = checks.choice("method", method, METHODS)
+    samples = samples_of(y, "[blocks, slots, receive antennas]", 3)
+    check_slots(samples, code)
+    n_blocks, _, n_rx = samples.shape
+    known = pilots_of(pilots, (n_blocks, code.n_symbols))
+    frame = BlockFrame(code, points, known, code.power_table(powers), method == "differential")
+    cfo_range = checks.interval("cfo_range", cfo_range)
+    shape = (code.n_tx, n_rx)
+    receiver = demodulator(frame, n_rx, method, cfo_range, weights)
+    left = unresolved(frame, n_rx, method, cfo_range)
+    return run(receiver, samples, points, known, shape, left, truth_of(method, channel, cfo, shape))
+
+
+def transmit(
+    symbols: ArrayLike,
+    code: CodeLike,
+    *,
+    powers: ArrayLike | None = None,
+    differential: bool = False,
+) -> Complex:
+    """[P, K] symbols to [P, T, N] blocks. With `differential`, block 0 is the reference."""
+    code = get_code(code)
+    values = symbols_of(symbols, "[P, K]", 2, code)
+    frame = BlockFrame(
+        code, get_constellation("bpsk"), values, code.power_table(powers), differential
+    )
+    return frame.encode(values)[:, 0]
+
+
+def offset_spectrum(y: ArrayLike, code: CodeLike, offsets: ArrayLike) -> Real:
+    """The blind criterion, the largest eigenvalue of the paper's (25), at each of `offsets`."""
+    code = get_code(code)
+    samples = samples_of(y, "[blocks, slots, receive antennas]", 3)
+    check_slots(samples, code)
+    grid = checks.array("offsets", offsets, float)
+    values = native.offset_spectrum(
+        code.native(), samples.reshape(-1, samples.shape[2]), grid.ravel()
+    )
+    return np.reshape(values, grid.shape)

@@ -1,0 +1,161 @@
+"""OSTBC-OFDM: Y_c(p) = X_c(p) H_c + V on every carrier c, with H_c smooth over the carriers.
+
+After chapters 4 and 5 of Sarmadi's thesis, and Chang, Ma and Chi, "Semiblind ML OSTBC-OFDM
+Detection in Block Fading Channels". docs/methods.md describes each method.
+"""
+
+import math
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..codes import CodeLike, get_code
+from ..codes.constellations import get_constellation
+from ..support import checks
+from ..support.checks import Complex, Range
+from ..support.native import native
+from . import convex
+from .ostbc import BlockFrame, check_slots, symbols_of
+from .result import Result, pilots_of, run, samples_of, truth_of
+
+SECOND_ORDER_METHODS = (
+    "per_carrier", "closed_form", "signal_energy", "sdr", "relaxed_ml", "relaxed_ecm",
+    "relaxed_kcm", "relaxed_normalised", "capon", "capon_normalised",
+)  # fmt: skip
+METHODS = (
+    "auto", *SECOND_ORDER_METHODS, "pilot_projection", "pilot_subspace", "chang", "chang_sdr",
+    "pilot_ls", "pilot_lmmse", "differential", "informed",
+)  # fmt: skip
+CVXPY_METHODS = ("sdr", "chang_sdr")
+DEFAULT_CFO_RANGE = (-0.15, 0.15)
+
+
+def demodulator(
+    frame: BlockFrame,
+    n_rx: int,
+    method: str,
+    *,
+    carriers: ArrayLike,
+    fft_size: int,
+    delay_range: Range,
+    cfo_range: Range,
+    times: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    group_size: int = 0,
+) -> Any:
+    fft_size = checks.integer("fft_size", fft_size, 2, 1 << 16)
+    low, high = checks.interval("delay_range", delay_range, fft_size)
+    group_size = checks.integer("group_size", group_size, 0, 1 << 16)
+    if method == "sdr":
+        convex.check_size(2 * frame.code.n_tx * n_rx * (math.ceil(high) - math.floor(low) + 1))
+    if method == "chang_sdr":
+        n_groups = max(len(frame.powers) // group_size, 1) if group_size else 1
+        convex.check_size(frame.pilots.size * frame.points.bits // n_groups)
+    if method in CVXPY_METHODS:
+        convex.load_cvxpy()
+    return native.carrier_demodulator(
+        frame.native(),
+        n_rx,
+        method,
+        checks.array("carriers", carriers, float).ravel().tolist(),
+        [] if times is None else checks.array("times", times, float).ravel().tolist(),
+        fft_size,
+        (low, high),
+        checks.interval("cfo_range", cfo_range),
+        frame.weights(weights),
+        group_size,
+        convex.solve_norm_relaxation if method == "sdr" else None,
+        convex.solve_boolean_relaxation if method == "chang_sdr" else None,
+    )
+
+
+def unresolved(frame: BlockFrame, n_rx: int, method: str) -> str:
+    """What `method` cannot decide on this frame, in words."""
+    return frame.ambiguity(n_rx if method in SECOND_ORDER_METHODS else 0)
+
+
+def receive(
+    y: ArrayLike,
+    code: CodeLike,
+    constellation: Any = "qpsk",
+    carriers: ArrayLike | None = None,
+    fft_size: int = 64,
+    delay_range: Range = (0, 5),
+    pilots: ArrayLike | None = None,
+    method: str = "auto",
+    times: ArrayLike | None = None,
+    *,
+    cfo_range: Range = DEFAULT_CFO_RANGE,
+    powers: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    group_size: int = 0,
+    channel: ArrayLike | None = None,
+    cfo: float | None = None,
+) -> Result:
+    """Receives one frame after the FFT, `y` [P, C, T, M].
+
+    The result has `symbols` [P, C, K] and `channel` [C, N, M]. `carriers` [C] are signed positions
+    in any order, 0 to C - 1 by default; fractions and repeats are allowed. `times` [C] gives the
+    OFDM symbol in which each position lies, for grids such as LTE's. `delay_range`, in samples,
+    need only contain the paths. `pilots` is [P, C, K], with NaN for data.
+
+    After the FFT an offset shows only as a turn from one OFDM symbol to the next, so `cfo_range`
+    and the result's `cfo` are in radians per OFDM symbol. `powers`, for all carriers or [C, ...],
+    are those that the symbols were sent with. `group_size` splits Chang's detector into groups of
+    carriers. Only method "informed" takes the true `channel` and `cfo`.
+    """
+    code, points = get_code(code), get_constellation(constellation)
+    method = checks.choice("method", method, METHODS)
+    samples = samples_of(y, "[blocks, carriers, slots, receive antennas]", 4)
+    check_slots(samples, code)
+    n_blocks, n_carriers, _, n_rx = samples.shape
+    known = pilots_of(pilots, (n_blocks, n_carriers, code.n_symbols))
+    frame = BlockFrame(
+        code, points, known, code.power_table(powers, n_carriers), method == "differential"
+    )
+    receiver = demodulator(
+        frame,
+        n_rx,
+        method,
+        carriers=range(n_carriers) if carriers is None else carriers,
+        fft_size=fft_size,
+        delay_range=delay_range,
+        cfo_range=cfo_range,
+        times=times,
+        weights=weights,
+        group_size=group_size,
+    )
+    shape = (n_carriers, code.n_tx, n_rx)
+    left = unresolved(frame, n_rx, method)
+    return run(
+        receiver,
+        samples.swapaxes(1, 2),
+        points,
+        known,
+        shape,
+        left,
+        truth_of(method, channel, cfo, shape),
+    )
+
+
+def transmit(
+    symbols: ArrayLike,
+    code: CodeLike,
+    *,
+    powers: ArrayLike | None = None,
+    differential: bool = False,
+) -> Complex:
+    """[P, C, K] symbols to [P, C, T, N] blocks, before the inverse FFT."""
+    code = get_code(code)
+    values = symbols_of(symbols, "[P, C, K]", 3, code)
+    table = code.power_table(powers, values.shape[1])
+    return BlockFrame(code, get_constellation("bpsk"), values, table, differential).encode(values)
+
+
+def is_unique(n_taps: int, n_carriers: int, n_tx: int, n_rx: int) -> bool:
+    """Sarmadi's (4.18): whether so few taps make the closed form's solution unique.
+
+    It assumes that every carrier is used, and that each has a single principal eigenvector.
+    """
+    size = 2 * n_tx * n_rx
+    return n_taps * size <= n_carriers * (size - 1)

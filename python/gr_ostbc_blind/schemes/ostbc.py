@@ -1,0 +1,96 @@
+"""What the flat and OFDM schemes share: a frame of space-time blocks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..codes import Code, ambiguity
+from ..codes.constellations import Constellation
+from ..support import checks
+from ..support.checks import Complex, Range, Real
+from ..support.native import native
+from .result import layout_of
+
+
+@dataclass(frozen=True)
+class BlockFrame:
+    code: Code
+    points: Constellation
+    pilots: Complex
+    """[P, K], or [P, C, K]; NaN for data."""
+    powers: Real
+    """[C, real symbol]"""
+    differential: bool = False
+
+    def __post_init__(self) -> None:
+        check_constellation(self.points, self.code)
+        if not self.differential:
+            return
+        if self.code.n_slots != self.code.n_tx:
+            raise ValueError(
+                "differential coding needs a square code, such as alamouti or rate34_4tx"
+            )
+        if (
+            np.ptp(np.abs(self.points.points)) > 1e-6
+            or np.ptp(self.powers) > 0
+            or len(self.pilots) < 2
+        ):
+            raise ValueError(
+                "differential coding needs a PSK constellation, equal powers and two blocks or more"
+            )
+
+    def native(self) -> Any:
+        layout = layout_of(self.points, self.pilots)
+        return native.ostbc_format(self.code.native(), layout, self.powers, self.differential)
+
+    def encode(self, symbols: Complex) -> Complex:
+        """[P, C, T, N] blocks, by the transmit block's own kernel."""
+        streams = native.ostbc_modulator(self.native()).modulate(symbols)
+        shape = (self.code.n_tx, len(symbols), self.code.n_slots, len(self.powers))
+        return np.asarray(streams, complex).reshape(shape).transpose(1, 3, 2, 0)
+
+    def ambiguity(self, n_rx: int = 0, cfo_range: Range = (0, 0)) -> str:
+        """With `n_rx`, for a method that uses second-order statistics alone."""
+        if self.differential:
+            return ""
+        equal = np.ptp(self.powers) == 0
+        if (
+            n_rx
+            and equal
+            and (size := self.code.multiplicity(n_rx, real_symbols=self.points.is_real)) > 1
+        ):
+            return f"any channel in a subspace of {size} real dimensions"
+        return ambiguity.describe(self.code, self.points, self.pilots, self.powers, cfo_range)
+
+    def weights(self, given: ArrayLike | None) -> Real:
+        """A weight for each real symbol that the constellation uses."""
+        if given is None:
+            return np.zeros(0)
+        try:
+            row = self.code.power_table(given)[0]
+        except ValueError as error:
+            raise ValueError(str(error).replace("powers", "weights", 1)) from None
+        return row[: self.code.n_symbols] if self.points.is_real else row
+
+
+def symbols_of(symbols: ArrayLike, layout: str, n_axes: int, code: Code) -> Complex:
+    values = checks.array("symbols", symbols)
+    if values.ndim != n_axes or values.shape[-1] != code.n_symbols or values.size == 0:
+        raise ValueError(
+            f"symbols must be {layout} with K = {code.n_symbols}, not {list(values.shape)}"
+        )
+    return values
+
+
+def check_slots(y: Complex, code: Code) -> None:
+    if y.shape[-2] != code.n_slots:
+        raise ValueError(
+            f"y has {y.shape[-2]} slots in a block, but {code.name} has {code.n_slots}"
+        )
+
+
+def check_constellation(points: Constellation, code: Code) -> None:
+    if code.is_real and not points.is_real:
+        raise ValueError(f"{code.name} is a real code: use constellation 'bpsk'")

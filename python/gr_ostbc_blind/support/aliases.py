@@ -1,0 +1,45 @@
+"""Short and former module paths, each of which imports the very module that it stands for."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+PACKAGE = __name__.partition(".")[0]
+ALIASES = {
+    "ambiguity": "codes.ambiguity",
+    "channel": "blocks.channel",
+    "checks": "support.checks",
+    "constellations": "codes.constellations",
+    "convex": "schemes.convex",
+    "delay": "schemes.delay",
+    "designs": "codes.designs",
+    "display": "blocks.display",
+    "distributed": "schemes.distributed",
+    "doctor": "cli.doctor",
+    "extras": "support.extras",
+    "flat": "schemes.flat",
+    "links.single_carrier": "links",
+    "names": "support.names",
+    "native": "support.native",
+    "ofdm": "schemes.ofdm",
+    "ostbc": "schemes.ostbc",
+    "progress": "support.progress",
+    "result": "schemes.result",
+    "transceiver": "blocks.transceiver",
+    "transfer": "cli.transfer",
+}
+
+
+class AliasFinder(MetaPathFinder, Loader):
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package, _, name = fullname.partition(".")
+        return ModuleSpec(fullname, self) if package == PACKAGE and name in ALIASES else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        home = ALIASES[module.__name__.partition(".")[2]]
+        sys.modules[module.__name__] = import_module(f"{PACKAGE}.{home}")
