@@ -1,15 +1,8 @@
 #pragma once
 
-#include "em_estimator.h"
-
-#include <gnuradio/ostbc_blind/ofdm.h>
+#include "waveforms/subcarriers.h"
 
 namespace gr::ostbc_blind {
-
-/// An orthonormal basis for taps at the whole delays of the window: the papers' channel model.
-MatrixXcd tap_basis(const ofdm_settings& settings);
-/// The positions in order of frequency, and at one frequency in order of time.
-std::vector<int> by_frequency(const ofdm_settings& settings);
 
 /// A Gaussian model of the channel: independent paths on a fine grid of delays within the window.
 /// Where positions lie at different times, each path also has a slope and a curvature in time.

@@ -1,6 +1,6 @@
 #include "filter_phase.h"
 
-#include "delay_prior.h"
+#include "waveforms/subcarriers.h"
 
 namespace gr::ostbc_blind {
 

@@ -4,11 +4,11 @@ namespace gr::ostbc_blind {
 
 namespace {
 
-class tournament
+class multi_start_search
 {
 public:
-    tournament(const block_grid& grid, const flat_starts& starts, refiner& refinement,
-               interval cfo_range, int multiplicity)
+    multi_start_search(const block_grid& grid, const flat_estimates& starts,
+                       em_estimator& refinement, interval cfo_range, int multiplicity)
         : d_grid(grid), d_starts(starts), d_refinement(refinement), d_range(cfo_range),
           d_multiplicity(multiplicity)
     {
@@ -46,12 +46,12 @@ public:
         if (d_starts.near_rotations().empty())
             return found;
         const VectorXcd channel = d_grid.to_matrix(found.state.level).transpose();
-        d_field = {found};
+        d_candidates = {found};
         for (const MatrixXcd& rotation : d_starts.near_rotations()) {
             channel_state state = found.state;
             state.level = d_grid.to_field(rotated(rotation, channel).transpose());
             state.slope.clear();
-            d_field.push_back({std::move(state), {}});
+            d_candidates.push_back({std::move(state), {}});
         }
         return play(d_grid.n_groups());
     }
@@ -73,13 +73,13 @@ private:
             eigen_symmetric(criterion.matrix(cfo)).vectors.leftCols(d_multiplicity);
         const bool has_pilots = d_starts.has_pilot_block(s);
         channel_state state = d_starts.scaled(d_starts.from_pilots(subspace, s, cfo), s, cfo);
-        const double norm = std::sqrt(d_refinement.link_power(state) * d_grid.n_links());
+        const double norm = std::sqrt(link_power(d_grid, state) * d_grid.n_links());
         if (has_pilots)
-            d_field.push_back({state, {}});
+            d_candidates.push_back({state, {}});
         if (!has_pilots || (spread && d_multiplicity > 1))
             for (const VectorXcd& channel : d_starts.spread_over(subspace, s, cfo)) {
                 state.level = d_grid.to_field(norm * channel.transpose());
-                d_field.push_back({state, {}});
+                d_candidates.push_back({state, {}});
             }
     }
 
@@ -87,34 +87,35 @@ private:
     {
         for (bool opening = true;; n_groups *= 2, opening = false) {
             const span s = around_pilots(n_groups);
-            if (opening && d_field.size() > 64)
+            if (opening && d_candidates.size() > 64)
                 round(s, 3, 64);
             round(s, 6, 32);
             if (n_groups >= d_grid.n_groups())
                 break;
         }
-        d_field.resize(std::min<size_t>(d_field.size(), 3));
+        d_candidates.resize(std::min<size_t>(d_candidates.size(), 3));
         round(d_grid.whole(), 20, 1);
-        return std::exchange(d_field, {}).front();
+        return std::exchange(d_candidates, {}).front();
     }
 
     /// Refines every candidate over `s`, and keeps the best distinct ones.
     void round(span s, int steps, size_t most)
     {
-        for (candidate& c : d_field) {
+        for (candidate& c : d_candidates) {
             d_refinement.refine_in_place(c, s, steps);
             if (!c.quality.pilots_agree)
                 realign(c, s, steps);
             if (!std::isfinite(c.quality.residual))
                 c.quality.residual = std::numeric_limits<float>::max();
         }
-        std::stable_sort(d_field.begin(), d_field.end(), [](const auto& a, const auto& b) {
-            return a.quality.residual < b.quality.residual;
-        });
+        std::stable_sort(
+            d_candidates.begin(), d_candidates.end(),
+            [](const auto& a, const auto& b) { return a.quality.residual < b.quality.residual; });
         const double samples = d_grid.blocks_in(s) * d_grid.block_code().n_slots();
-        const float worst = 1.1f * d_field[0].quality.residual + 30 * d_field[0].state.noise_var;
+        const float worst =
+            1.1f * d_candidates[0].quality.residual + 30 * d_candidates[0].state.noise_var;
         std::vector<candidate> kept;
-        for (candidate& c : d_field) {
+        for (candidate& c : d_candidates) {
             const auto same = [&](const candidate& other) {
                 const MatrixXcd h = d_grid.to_matrix(c.state.level);
                 return std::abs(other.state.cfo - c.state.cfo) * samples < 0.1 &&
@@ -124,7 +125,7 @@ private:
                                  std::none_of(kept.begin(), kept.end(), same)))
                 kept.push_back(std::move(c));
         }
-        d_field = std::move(kept);
+        d_candidates = std::move(kept);
     }
 
     /// A candidate may fit the data and yet be the wrong rotation for the pilots.
@@ -132,7 +133,7 @@ private:
     {
         channel_state state = c.state;
         state.slope.clear();
-        refiner::recentre(state, d_grid.block_time(s.first * n_lanes));
+        em_estimator::recentre(state, d_grid.block_time(s.first * n_lanes));
         const VectorXcd channel = d_grid.to_matrix(state.level).transpose();
         const VectorXcd turned = d_starts.aligned(channel, d_starts.pilot_channel(s, state.cfo));
         if (turned.isApprox(channel))
@@ -142,32 +143,32 @@ private:
     }
 
     const block_grid& d_grid;
-    const flat_starts& d_starts;
-    refiner& d_refinement;
+    const flat_estimates& d_starts;
+    em_estimator& d_refinement;
     interval d_range;
     int d_multiplicity;
     int d_anchor = 0;
-    std::vector<candidate> d_field;
+    std::vector<candidate> d_candidates;
 };
 
 } // namespace
 
-candidate search_flat(const block_grid& grid, const flat_starts& starts, refiner& refinement,
-                      interval cfo_range, int multiplicity)
+candidate search_flat(const block_grid& grid, const flat_estimates& starts,
+                      em_estimator& refinement, interval cfo_range, int multiplicity)
 {
-    tournament games(grid, starts, refinement, cfo_range, multiplicity);
+    multi_start_search search(grid, starts, refinement, cfo_range, multiplicity);
     const bool peaks = starts.criterion_sees_offset() || cfo_range.width() <= 0;
-    candidate best = peaks ? games.from_peaks(8, false) : games.from_grid(1, false);
+    candidate best = peaks ? search.from_peaks(8, false) : search.from_grid(1, false);
     const auto consider = [&](candidate other) {
         if (other.quality.residual < best.quality.residual)
             best = std::move(other);
     };
     // Further tries spend more on each start, and look at more or at fewer blocks first.
     if (!best.quality.trusted())
-        consider(peaks ? games.from_peaks(32, true) : games.from_grid(2, cfo_range.width() < 1));
+        consider(peaks ? search.from_peaks(32, true) : search.from_grid(2, cfo_range.width() < 1));
     if (!best.quality.trusted() && peaks)
-        consider(games.from_grid(1, false));
-    return games.from_rotations(best);
+        consider(search.from_grid(1, false));
+    return search.from_rotations(best);
 }
 
 } // namespace gr::ostbc_blind

@@ -176,7 +176,7 @@ double ofdm_search::probe_offsets(double link_power, double noise_var) const
 ofdm_search::solution ofdm_search::polish(const MatrixXcd& channel, const model& prior, double cfo,
                                           double noise_var)
 {
-    refiner refinement(d_grid, d_settings.cfo_range, prior.basis);
+    em_estimator refinement(d_grid, d_settings.cfo_range, prior.basis);
     candidate c{{d_grid.to_field(channel), {}, cfo, d_grid.centre_of(d_blocks), float(noise_var)},
                 {}};
     for (span s = d_blocks;;) {
@@ -187,13 +187,15 @@ ofdm_search::solution ofdm_search::polish(const MatrixXcd& channel, const model&
         s = {std::max(s.first - size, 0), std::min(s.last + size, d_grid.n_groups())};
     }
     const float bend = prior.bend.size() ? bend_cost : 0;
-    c.complexity = refinement.complexity(c.state) + bend + (prior.is_learnt ? profile_cost : 0);
+    c.order_penalty =
+        refinement.order_penalty(c.state) + bend + (prior.is_learnt ? profile_cost : 0);
 
     solution learnt{c, learn(c.state, prior.bend, false)};
     refinement.set_basis(learnt.prior.basis);
     refinement.refine_in_place(learnt.estimate, d_grid.whole(), 10);
-    learnt.estimate.complexity = refinement.complexity(learnt.estimate.state) + bend + profile_cost;
-    return lead_of(c, learnt.estimate) > 0 ? solution{c, prior} : learnt;
+    learnt.estimate.order_penalty =
+        refinement.order_penalty(learnt.estimate.state) + bend + profile_cost;
+    return log_bayes_factor(c, learnt.estimate) > 0 ? solution{c, prior} : learnt;
 }
 
 /// True unless the two disagree on more than a stray position. Without pilots, a rotation of the
@@ -237,11 +239,12 @@ ofdm_search::solution ofdm_search::run(float power)
             !(next.estimate.state.noise_var < 0.03 * power && next.estimate.quality.trusted())) {
             const double assumed = std::exchange(cfo, probe_offsets(link_power, noise_var));
             if (cfo != assumed)
-                if (solution other = solve(); !(lead_of(next.estimate, other.estimate) > 0))
+                if (solution other = solve();
+                    !(log_bayes_factor(next.estimate, other.estimate) > 0))
                     next = std::move(other);
         }
         found.push_back(next.estimate);
-        if (!best || !(lead_of(best->estimate, next.estimate) >= 0))
+        if (!best || !(log_bayes_factor(best->estimate, next.estimate) >= 0))
             best = std::move(next);
         const candidate& leader = best->estimate;
         noise_var = std::min(0.7 * power, std::max<double>(0.002 * power, leader.state.noise_var));
@@ -262,7 +265,7 @@ ofdm_search::solution ofdm_search::run(float power)
     }
     candidate& leader = best->estimate;
     for (const candidate& other : found)
-        if (lead_of(leader, other) < doubt && !same_solution(leader, other))
+        if (log_bayes_factor(leader, other) < doubt && !same_solution(leader, other))
             leader.quality.smooth = false;
     return std::move(*best);
 }

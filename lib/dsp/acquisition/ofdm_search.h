@@ -1,6 +1,7 @@
 #pragma once
 
 #include "delay_prior.h"
+#include "em_estimator.h"
 #include "published/chang_detector.h"
 
 #include <optional>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "em_estimator.h"
+#include "detection/block_grid.h"
 
 namespace gr::ostbc_blind {
 

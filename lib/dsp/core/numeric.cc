@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 #include <boost/random/normal_distribution.hpp>
+#include <volk/volk.h>
 
 #include <utility>
 
@@ -121,6 +122,13 @@ MatrixXcd best_rotation(const std::vector<MatrixXcd>& rotations, const MatrixXcd
             best = turned;
     }
     return best;
+}
+
+cdouble inner(const cfloat* conjugated, const cfloat* other, int count)
+{
+    cfloat total;
+    volk_32fc_x2_conjugate_dot_prod_32fc(&total, other, conjugated, count);
+    return total;
 }
 
 MatrixXd gaussian_matrix(Eigen::Index rows, Eigen::Index cols, std::mt19937& random)

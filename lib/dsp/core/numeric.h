@@ -1,6 +1,7 @@
 // Small numerical tools. The Eigen decompositions are instantiated once, in numeric.cc.
 #pragma once
 
+#include "kernels/lanes.h"
 #include "require.h"
 
 #include <gnuradio/ostbc_blind/api.h>
@@ -34,6 +35,10 @@ struct eigen_pairs {
     Matrix vectors;
 };
 
+/// The channels that a link can have: orthonormal columns over the subcarriers, and the variance
+/// along each for links of unit power.
+using channel_basis = eigen_pairs<MatrixXcd>;
+
 eigen_pairs<MatrixXd> eigen_symmetric(const MatrixXd& matrix);
 eigen_pairs<MatrixXcd> eigen_hermitian(const MatrixXcd& matrix);
 VectorXd eigenvalues(const MatrixXd& symmetric);
@@ -64,6 +69,17 @@ inline VectorXcd as_complex(const VectorXd& v)
     return Eigen::Map<const VectorXcd>(reinterpret_cast<const cdouble*>(v.data()), v.size() / 2);
 }
 
+inline void set_lane(clanes& target, int position, cfloat value)
+{
+    target.re[position % n_lanes] = value.real();
+    target.im[position % n_lanes] = value.imag();
+}
+
+inline cdouble lane_of(const clanes& source, int position)
+{
+    return {source.re[position % n_lanes], source.im[position % n_lanes]};
+}
+
 /// Q H, for a channel stored as a vector in [tx][rx] order.
 VectorXcd rotated(const MatrixXcd& rotation, const VectorXcd& channel);
 
@@ -71,6 +87,8 @@ VectorXcd rotated(const MatrixXcd& rotation, const VectorXcd& channel);
 /// itself unless another does better.
 MatrixXcd best_rotation(const std::vector<MatrixXcd>& rotations, const MatrixXcd& channel,
                         const MatrixXcd& guide);
+
+cdouble inner(const cfloat* conjugated, const cfloat* other, int count);
 
 /// Standard normal entries.
 MatrixXd gaussian_matrix(Eigen::Index rows, Eigen::Index cols, std::mt19937& random);

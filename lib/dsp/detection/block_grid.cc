@@ -4,31 +4,6 @@
 
 namespace gr::ostbc_blind {
 
-frame_shape shape_of(const ostbc_format& format, int n_streams)
-{
-    const code& c = format.block_code;
-    require(format.powers.rows() > 0 && format.powers.cols() == c.n_dims() &&
-                (format.powers.array() > 0).all() && format.powers.allFinite(),
-            "powers needs a positive value for each carrier and real symbol");
-    require(format.layout.n_symbols() % (format.n_carriers() * c.n_symbols()) == 0,
-            "pilots must cover a whole number of blocks on every carrier");
-    require(!format.differential || c.n_slots() == c.n_tx(),
-            "differential coding needs a square code, such as alamouti or rate34_4tx");
-    const long n_samples = long(format.n_blocks()) * format.n_carriers() * c.n_slots();
-    require_between("the samples in a frame", n_samples, 1, max_frame_samples);
-    return {format.layout, n_streams, int(n_samples)};
-}
-
-MatrixXcf symbol_amplitudes(const ostbc_format& format)
-{
-    const int n_symbols = format.block_code.n_symbols();
-    const MatrixXf roots = format.powers.cwiseSqrt().cast<float>();
-    MatrixXcf amplitudes = roots.leftCols(n_symbols).cast<cfloat>();
-    if (!format.block_code.is_real())
-        amplitudes.imag() = roots.rightCols(n_symbols);
-    return amplitudes;
-}
-
 block_grid::block_grid(const ostbc_format& format, int n_rx,
                        const std::vector<double>& carrier_times)
     : d_code(format.block_code.for_alphabet(format.layout.points())), d_layout(format.layout),

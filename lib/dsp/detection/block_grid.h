@@ -2,26 +2,9 @@
 
 #include "kernels/kernels.h"
 #include "snapshots.h"
-
-#include <gnuradio/ostbc_blind/ostbc.h>
+#include "waveforms/ostbc.h"
 
 namespace gr::ostbc_blind {
-
-/// Checks a format, and gives its shape on `n_streams` antennas.
-frame_shape shape_of(const ostbc_format& format, int n_streams);
-/// [carrier][symbol]: the amplitude of the real axis, and as the imaginary part that of the other.
-MatrixXcf symbol_amplitudes(const ostbc_format& format);
-
-inline void set_lane(clanes& target, int position, cfloat value)
-{
-    target.re[position % n_lanes] = value.real();
-    target.im[position % n_lanes] = value.imag();
-}
-
-inline cdouble lane_of(const clanes& source, int position)
-{
-    return {source.re[position % n_lanes], source.im[position % n_lanes]};
-}
 
 /// A value for every position and link, stored [column][link] with a position in each lane.
 using field = std::vector<clanes>;

@@ -2,8 +2,6 @@
 
 #include "kernels/kernels.h"
 
-#include <volk/volk.h>
-
 namespace gr::ostbc_blind {
 
 namespace {
@@ -11,10 +9,7 @@ namespace {
 /// The sum of conj(early(t)) late(t + lag) over all blocks.
 cdouble lagged_product(const row_major& early, const row_major& late, int lag)
 {
-    cfloat total;
-    volk_32fc_x2_conjugate_dot_prod_32fc(&total, &late(lag, 0), early.data(),
-                                         (early.rows() - lag) * early.cols());
-    return total;
+    return inner(early.data(), &late(lag, 0), (early.rows() - lag) * early.cols());
 }
 
 } // namespace

@@ -1,8 +1,6 @@
 #pragma once
 
-#include "acquisition/link_estimators.h"
-
-#include <gnuradio/ostbc_blind/distributed.h>
+#include "waveforms/distributed.h"
 
 namespace gr::ostbc_blind {
 

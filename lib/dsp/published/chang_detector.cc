@@ -1,7 +1,7 @@
 #include "chang_detector.h"
 
-#include "acquisition/delay_prior.h"
 #include "chang_relaxation.h"
+#include "waveforms/subcarriers.h"
 
 namespace gr::ostbc_blind {
 

@@ -20,7 +20,7 @@ bool sees_offset(const code& c, int n_rx)
 
 } // namespace
 
-flat_starts::flat_starts(const block_grid& grid)
+flat_estimates::flat_estimates(const block_grid& grid)
     : d_grid(grid),
       d_rotations(symmetries(grid.block_code(), grid.layout().points(), 0, grid.amplitudes(0))),
       d_sees_offset(sees_offset(grid.block_code(), grid.n_rx()))
@@ -37,7 +37,7 @@ flat_starts::flat_starts(const block_grid& grid)
     }
 }
 
-bool flat_starts::has_pilot_block(span s) const
+bool flat_estimates::has_pilot_block(span s) const
 {
     return std::any_of(d_pilot_blocks.begin(), d_pilot_blocks.end(), [&](int block) {
         return block >= s.first * n_lanes && block < d_grid.end_block(s) &&
@@ -45,7 +45,7 @@ bool flat_starts::has_pilot_block(span s) const
     });
 }
 
-offset_criterion flat_starts::criterion(span s, const VectorXd& weights) const
+offset_criterion flat_estimates::criterion(span s, const VectorXd& weights) const
 {
     MatrixXcd blocks(d_grid.blocks_in(s), d_grid.block_code().n_slots() * d_grid.n_rx());
     for (int i = 0; i < blocks.rows(); ++i)
@@ -53,7 +53,7 @@ offset_criterion flat_starts::criterion(span s, const VectorXd& weights) const
     return {d_grid.block_code(), std::move(blocks), weights};
 }
 
-VectorXcd flat_starts::pilot_channel(span s, double cfo) const
+VectorXcd flat_estimates::pilot_channel(span s, double cfo) const
 {
     VectorXcd total = VectorXcd::Zero(d_grid.n_links());
     double energy = 0;
@@ -65,19 +65,20 @@ VectorXcd flat_starts::pilot_channel(span s, double cfo) const
     return energy > 0 ? VectorXcd(total / energy) : total;
 }
 
-VectorXcd flat_starts::from_pilots(const MatrixXd& subspace, span s, double cfo) const
+VectorXcd flat_estimates::from_pilots(const MatrixXd& subspace, span s, double cfo) const
 {
     const VectorXd weights = subspace.transpose() * as_real(pilot_channel(s, cfo));
     return as_complex(weights.norm() > 0 ? VectorXd(subspace * weights.normalized())
                                          : VectorXd(subspace.col(0)));
 }
 
-VectorXcd flat_starts::aligned(const VectorXcd& channel, const VectorXcd& pilot_channel) const
+VectorXcd flat_estimates::aligned(const VectorXcd& channel, const VectorXcd& pilot_channel) const
 {
     return best_rotation(d_rotations, channel.transpose(), pilot_channel.transpose()).transpose();
 }
 
-std::vector<VectorXcd> flat_starts::spread_over(const MatrixXd& subspace, span s, double cfo) const
+std::vector<VectorXcd> flat_estimates::spread_over(const MatrixXd& subspace, span s,
+                                                   double cfo) const
 {
     const int dims = subspace.cols();
     const int density = d_grid.layout().points().size() > 4 ? 3 : 1;
@@ -94,7 +95,7 @@ std::vector<VectorXcd> flat_starts::spread_over(const MatrixXd& subspace, span s
     return channels;
 }
 
-channel_state flat_starts::scaled(const VectorXcd& channel, span s, double cfo) const
+channel_state flat_estimates::scaled(const VectorXcd& channel, span s, double cfo) const
 {
     const VectorXcd unit = channel.normalized();
     const int n_blocks = d_grid.blocks_in(s), n_dims = d_grid.block_code().n_dims();

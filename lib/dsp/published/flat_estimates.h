@@ -1,15 +1,15 @@
 #pragma once
 
-#include "acquisition/em_estimator.h"
+#include "detection/block_grid.h"
 #include "shahbazpanahi_criterion.h"
 
 namespace gr::ostbc_blind {
 
 /// Closed-form estimates of a flat channel from part of a frame, at a given offset.
-class flat_starts
+class flat_estimates
 {
 public:
-    explicit flat_starts(const block_grid& grid);
+    explicit flat_estimates(const block_grid& grid);
 
     /// False where the blind criterion is constant, as for Alamouti with one receive antenna.
     bool criterion_sees_offset() const { return d_sees_offset; }

@@ -1,6 +1,6 @@
 #include "sarmadi_subspace.h"
 
-#include "acquisition/delay_prior.h"
+#include "waveforms/subcarriers.h"
 
 #include <map>
 

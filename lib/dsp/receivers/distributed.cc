@@ -1,4 +1,6 @@
-// The transmitter and the receivers for links that each have their own offset.
+// The receivers for links that each have their own offset.
+#include "waveforms/distributed.h"
+#include "acquisition/link_search.h"
 #include "detection/varying_detector.h"
 #include "guarded_demodulator.h"
 
@@ -7,57 +9,6 @@
 namespace gr::ostbc_blind {
 
 namespace {
-
-frame_shape shape_of(const distributed_format& format, int n_streams)
-{
-    const code& c = format.block_code;
-    require(format.training.cols() == c.n_tx() && format.training.allFinite(),
-            "training needs a finite column for each of the code's antennas");
-    require(
-        format.training.rows() >= 2 * c.n_tx() && format.training.colwise().norm().minCoeff() > 0,
-        "training needs at least two symbols for each transmit antenna, and none may be silent");
-    require(format.layout.n_symbols() % c.n_symbols() == 0 && format.layout.n_pilots() == 0,
-            "the data must form whole blocks, without pilots");
-    require_between("the samples in a frame", format.n_samples(), 1, max_frame_samples);
-    return {format.layout, n_streams, int(format.n_samples())};
-}
-
-/// Writes blocks [first, last) after the training; symbol(i) is the frame's i-th data symbol.
-template <class Symbol>
-void encode(const distributed_format& format, int first, int last, Symbol symbol,
-            cfloat* const* streams)
-{
-    const code& c = format.block_code;
-    const int n_slots = c.n_slots(), n_symbols = c.n_symbols(), start = format.training.rows();
-    for (int tx = 0; tx < c.n_tx(); ++tx)
-        std::fill(streams[tx] + start + first * n_slots, streams[tx] + start + last * n_slots, 0);
-    for (const code_term term : c.terms())
-        for (int block = first; block < last; ++block) {
-            const cfloat s = symbol(block * n_symbols + term.symbol);
-            streams[term.tx][start + block * n_slots + term.slot] +=
-                term.of_real * s.real() + term.of_imag * s.imag();
-        }
-}
-
-class distributed_modulator : public modulator
-{
-public:
-    explicit distributed_modulator(const distributed_format& format)
-        : modulator(shape_of(format, format.block_code.n_tx())), d_format(format)
-    {
-    }
-
-    void modulate(const cfloat* symbols, cfloat* const* streams) override
-    {
-        for (int tx = 0; tx < shape().n_streams; ++tx)
-            std::copy_n(&d_format.training(0, tx), d_format.training.rows(), streams[tx]);
-        encode(
-            d_format, 0, d_format.n_blocks(), [&](int i) { return symbols[i]; }, streams);
-    }
-
-private:
-    distributed_format d_format;
-};
 
 class distributed_demodulator : public guarded_demodulator
 {
@@ -228,7 +179,7 @@ private:
     const distributed_format d_format;
     const distributed_settings d_settings;
     const int d_n_tx, d_n_training;
-    link_estimator d_estimator;
+    link_search d_estimator;
     varying_detector d_detector;
     MatrixXcf d_sent; ///< the training, then what the decisions say was sent
     std::vector<link_set> d_links;
@@ -240,11 +191,6 @@ private:
 };
 
 } // namespace
-
-modulator::sptr make_distributed_modulator(const distributed_format& format)
-{
-    return std::make_shared<distributed_modulator>(format);
-}
 
 demodulator::sptr make_distributed_demodulator(const distributed_format& format,
                                                const distributed_settings& settings)

@@ -30,7 +30,7 @@ void grid_demodulator::estimate(const cfloat* const* streams, float power,
     if (is_informed()) {
         require(d_truth.has_value(), "the informed receiver has not been given the true channel");
         d_truth->noise_var = power / 10;
-        d_current = refinement().assess(*d_truth);
+        d_current = assess(d_grid, *d_truth);
     } else if (d_method == "auto" && context.follows) {
         result.searched = track(power, context);
     } else {
@@ -48,18 +48,18 @@ bool grid_demodulator::track(float power, const frame_context& context)
 {
     channel_state& state = d_current.state;
     state.slope.clear();
-    refiner::recentre(state, d_grid.duration() + context.gap);
+    em_estimator::recentre(state, d_grid.duration() + context.gap);
     state.centre = 0;
     state.cfo -= context.removed_offset - d_removed_offset;
-    refinement().refine_in_place(d_current, d_grid.whole(), 8, !context.want_symbols);
+    refinement().refine_in_place(d_current, d_grid.whole(), 8);
     const fit& quality = d_current.quality;
     if (!d_policy.needs_search(quality.pilots_agree, quality.trusted(), state.noise_var))
         return false;
     refinement().refine_in_place(d_current, d_grid.whole(), 1); // for a fit that is up to date
     candidate found = search(power);
     // Both are weighed under the prior that the search has just learnt.
-    d_current.complexity = refinement().complexity(state);
-    const float lead = lead_of(d_current, found);
+    d_current.order_penalty = refinement().order_penalty(state);
+    const float lead = log_bayes_factor(d_current, found);
     const bool confirmed = quality.pilots_agree && lead > -0.5f * d_grid.n_positions();
     if (!(lead > 0 && quality.pilots_agree))
         d_current = std::move(found);
@@ -82,7 +82,7 @@ void grid_demodulator::report(const frame_context& context, frame_result& result
         }
     result.offsets[0] = state.cfo;
     result.noise_var = state.noise_var;
-    result.snr = refinement().link_power(state) / state.noise_var;
+    result.snr = link_power(d_grid, state) / state.noise_var;
     result.iterations = refinement().take_steps();
     result.trusted = d_current.quality.trusted();
 }

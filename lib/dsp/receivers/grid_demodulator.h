@@ -22,7 +22,7 @@ protected:
 
     /// An estimate from the loaded frame alone, by the chosen method.
     virtual candidate search(float power) = 0;
-    virtual refiner& refinement() = 0;
+    virtual em_estimator& refinement() = 0;
 
     block_grid d_grid;
     const std::string d_method;

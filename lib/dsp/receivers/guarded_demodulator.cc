@@ -1,15 +1,12 @@
 #include "guarded_demodulator.h"
 
 #include "core/numeric.h"
+#include "core/samples.h"
 #include "kernels/kernels.h"
 
 namespace gr::ostbc_blind {
 
 namespace {
-
-/// Powers beyond these would overflow or vanish in the products of single-precision kernels.
-constexpr float loudest = 1e16f;
-constexpr float quietest = 1e-18f;
 
 template <class T>
 void clear(std::vector<T>& values)
@@ -28,21 +25,6 @@ bool is_finite(const frame_result& result)
 }
 
 } // namespace
-
-bool copy_sound_samples(const cfloat* in, cfloat* out, int count)
-{
-    if (kernels().energy(in, count) < loudest) {
-        std::copy_n(in, count, out);
-        return true;
-    }
-    bool sound = true;
-    for (int i = 0; i < count; ++i) {
-        const bool usable = std::norm(in[i]) < loudest;
-        out[i] = usable ? in[i] : 0;
-        sound = sound && usable;
-    }
-    return sound;
-}
 
 guarded_demodulator::guarded_demodulator(frame_shape shape, int n_channel_values, int n_offsets)
     : demodulator(std::move(shape)), d_n_channel_values(n_channel_values), d_n_offsets(n_offsets)
@@ -68,7 +50,7 @@ void guarded_demodulator::demodulate(const cfloat* const* streams, const frame_c
         if (!(energy < loudest)) {
             d_cleaned.resize(size_t(n_rx) * n_samples);
             cfloat* cleaned = &d_cleaned[size_t(rx) * n_samples];
-            sound = copy_sound_samples(streams[rx], cleaned, n_samples) && sound;
+            sound = copy_usable_samples(streams[rx], cleaned, n_samples) && sound;
             usable[rx] = cleaned;
             energy = kernels().energy(cleaned, n_samples);
         }

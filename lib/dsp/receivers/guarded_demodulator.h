@@ -27,8 +27,4 @@ private:
     std::vector<cfloat> d_cleaned;
 };
 
-/// Copies samples, with zeros for those that are not finite or absurdly large.
-/// Returns whether all were sound.
-bool copy_sound_samples(const cfloat* in, cfloat* out, int count);
-
 } // namespace gr::ostbc_blind

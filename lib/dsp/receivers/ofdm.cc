@@ -39,7 +39,7 @@ public:
     }
 
 private:
-    refiner& refinement() override { return d_refinement; }
+    em_estimator& refinement() override { return d_refinement; }
 
     candidate search(float power) override
     {
@@ -49,24 +49,24 @@ private:
             return estimate;
         }
         if (d_pilots)
-            return d_refinement.assess(d_pilots->estimate());
+            return assess(d_grid, d_pilots->estimate());
         if (d_chang)
-            return assess(d_chang->estimate(), power / 10);
+            return aligned(d_chang->estimate(), power / 10);
         double noise_var = d_subspace->noise_var();
         if (noise_var < noise_floor * power) // only decisions can tell
             noise_var =
-                assess(d_subspace->estimate(noise_floor * power), power / 10).state.noise_var;
-        return assess(d_subspace->estimate(noise_var), noise_var);
+                aligned(d_subspace->estimate(noise_floor * power), power / 10).state.noise_var;
+        return aligned(d_subspace->estimate(noise_var), noise_var);
     }
 
     /// Turns a blind estimate to suit the pilots, if there are any.
-    candidate assess(const MatrixXcd& channel, float noise_var)
+    candidate aligned(const MatrixXcd& channel, float noise_var)
     {
         const MatrixXcd turned = best_rotation(d_rotations, channel, d_grid.pilot_correlations());
-        return d_refinement.assess({d_grid.to_field(turned), {}, 0, 0, noise_var});
+        return assess(d_grid, {d_grid.to_field(turned), {}, 0, 0, noise_var});
     }
 
-    refiner d_refinement;
+    em_estimator d_refinement;
     std::vector<MatrixXcd> d_rotations;
     std::optional<ofdm_search> d_search;
     std::optional<pilot_estimator> d_pilots;

@@ -1,7 +1,7 @@
 #include "segment_tracker.h"
 
+#include "core/samples.h"
 #include "kernels/kernels.h"
-#include "receivers/guarded_demodulator.h"
 
 #include <array>
 
@@ -58,7 +58,7 @@ void segment_tracker::push(const cfloat* const* streams, int count)
 {
     for (int rx = 0; rx < d_settings.n_rx; ++rx) {
         d_samples[rx].resize(std::max<size_t>(d_samples[rx].size(), d_size + count));
-        copy_sound_samples(streams[rx], &d_samples[rx][d_size], count);
+        copy_usable_samples(streams[rx], &d_samples[rx][d_size], count);
     }
     d_size += count;
 }

@@ -1,0 +1,42 @@
+// How well one channel explains a frame of space-time blocks.
+#pragma once
+
+#include "block_grid.h"
+
+namespace gr::ostbc_blind {
+
+/// How well a channel explains the blocks.
+struct fit {
+    float residual = 0;    ///< squared error left by hard decisions
+    float uncertainty = 0; ///< variance of a real symbol over the squared half distance
+    bool pilots_agree = false;
+    bool on_points = false; ///< symbols stray from the alphabet no further than noise takes them
+    bool smooth = false;    ///< no position asks for a channel that the basis cannot give
+
+    bool consistent() const { return pilots_agree && on_points && smooth; }
+    /// The limit is the uncertainty at a bit error rate of about 1 %.
+    bool trusted() const { return consistent() && uncertainty < 0.04f; }
+};
+
+struct candidate {
+    channel_state state;
+    fit quality;
+    float order_penalty = 0; ///< see em_estimator::order_penalty()
+};
+
+float energy_of(const field& values);
+/// The mean power of a link.
+float link_power(const block_grid& grid, const channel_state& state);
+/// The parts of a pass's two correlations that the channel of `state` does not explain.
+std::pair<clanes, clanes> unexplained(const channel_state& state, const pass_sums& sums, int column,
+                                      int at);
+
+/// `dims` is the number of coefficients of each link that were fitted to these same blocks.
+float noise_from(const block_grid& grid, const channel_state& state, const pass_sums& sums, span s,
+                 float dims);
+fit judge(const block_grid& grid, const channel_state& state, const pass_sums& sums, span s,
+          float dims);
+/// Leaves the channel alone, and only finds the noise level from the decisions.
+candidate assess(block_grid& grid, channel_state state);
+
+} // namespace gr::ostbc_blind

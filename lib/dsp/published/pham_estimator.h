@@ -1,0 +1,30 @@
+#pragma once
+
+#include "waveforms/distributed.h"
+
+namespace gr::ostbc_blind {
+
+/// Pham, Nallanathan and Liang's estimators of the gain and offset of every link into one antenna.
+/// They work on `received` and the [time][tx] symbols that were `sent`, over their common length.
+class pham_estimator
+{
+public:
+    void observe(const MatrixXcf& sent, const cfloat* received, int count);
+
+    /// The least-squares gains for given offsets: (13) of Pham et al.
+    link_set fit_gains(VectorXd offsets);
+    /// Their start: the phase step between correlations over stretches of `length` samples.
+    link_set correlate(int length);
+    /// Their Table I (ECM) or Table II (SAGE-ECM), until the log-likelihood gains under 0.001.
+    link_set expectation_maximisation(link_set links, bool sage);
+
+protected:
+    void turn(const VectorXd& offsets);
+
+    const MatrixXcf* d_sent = nullptr;
+    Eigen::Map<const VectorXcf> d_received{nullptr, 0};
+    MatrixXcf d_columns; ///< the symbols rotated by their offsets; then the same times time
+    VectorXcf d_left;
+};
+
+} // namespace gr::ostbc_blind
