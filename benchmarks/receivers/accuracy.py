@@ -1,6 +1,6 @@
 """The SNR that `auto` needs beyond the informed receiver, on the same frames.
 
-Usage: python benchmarks/accuracy.py [--frames N] [NAME ...]
+Usage: python -m benchmarks.receivers.accuracy [--frames N] [NAME ...]
 """
 
 import argparse

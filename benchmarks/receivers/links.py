@@ -1,7 +1,7 @@
 """Whole links in fading: what synchronisation costs, and how we compare with pilots and with
 GNU Radio's own OFDM blocks.
 
-Usage: python benchmarks/links.py [--draws N] [SECTION ...]
+Usage: python -m benchmarks.receivers.links [--draws N] [SECTION ...]
 """
 
 import argparse
@@ -12,11 +12,12 @@ from typing import Any
 
 import gr_ostbc_blind as ob
 import numpy as np
-import speed_cases
 from gnuradio import blocks, gr
 from gnuradio import filter as filters
 from gr_ostbc_blind.blocks.transceiver import connect_streams
 from gr_ostbc_blind.simulation import Sweep, run_sweep, snr_at
+
+from . import speed_cases
 
 SECTIONS = ("sync", "pilots", "stock")
 ECHOES = [0, 1, 2, 3, 4, 5]

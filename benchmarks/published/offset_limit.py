@@ -5,7 +5,7 @@ offset uniform within ±0.2π, and its training 32 symbols long. The estimator h
 score's expectation, given the priors and the noise level and with no other link in the way. So
 no receiver that has only the training can score lower.
 
-Usage: python benchmarks/offset_limit.py
+Usage: python -m benchmarks.published.offset_limit
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """The native solver of Chang's relaxation against cvxpy with SCS, on the same problems.
 
-Usage: python benchmarks/solver.py
+Usage: python -m benchmarks.published.solver
 """
 
 import time

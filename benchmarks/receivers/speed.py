@@ -3,7 +3,7 @@
 Rates are samples on one antenna, so a 2x2 receiver handles twice as many in all. Each case runs
 in a process of its own, and the best of --repeats runs counts.
 
-Usage: python benchmarks/speed.py [--samples N] [SECTION ...]
+Usage: python -m benchmarks.receivers.speed [--samples N] [SECTION ...]
 """
 
 import argparse
@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import Any
 
 import gr_ostbc_blind as ob
-import speed_cases as cases
 from gr_ostbc_blind.support.native import native
+
+from . import speed_cases as cases
 
 SECTIONS = ("presets", "hard-signals", "channels", "no-signal", "scaling", "memory")
 LOW_SNRS = {"flat-2x2": 10, "ofdm-2x2": 10, "delay-2x2": 15, "distributed-2x2": 10}
