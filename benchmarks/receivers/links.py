@@ -17,7 +17,7 @@ from gnuradio import filter as filters
 from gr_ostbc_blind.blocks.transceiver import connect_streams
 from gr_ostbc_blind.simulation import Sweep, run_sweep, snr_at
 
-from . import speed_cases
+from ..support.stock import stock_receiver, stock_samples
 
 SECTIONS = ("sync", "pilots", "stock")
 ECHOES = [0, 1, 2, 3, 4, 5]
@@ -110,7 +110,6 @@ def pilots(pool: ProcessPoolExecutor, draws: int) -> None:
 
 def delivered(preset: str | None, snr_db: float, seed: int) -> float:
     """The share of packets that arrive, in Doppler fading. The power sent is the same in all."""
-    gr.logging().set_default_level(gr.log_levels.warn)  # the stock blocks log every lost header
     link = ob.get_preset(preset or "ofdm-2x2", fec="none")
     size, n_packets = link.packet_bytes, 120
     payload, graph, sink = (
@@ -128,11 +127,11 @@ def delivered(preset: str | None, snr_db: float, seed: int) -> float:
         graph.connect(blocks.vector_source_b(list(payload)), sender)
     else:
         # Without a pause after each packet, the stock receiver loses some at any SNR.
-        packets = speed_cases.stock_ofdm_samples(payload, size).reshape(n_packets, -1)
+        packets = stock_samples(payload).reshape(n_packets, -1)
         samples = np.pad(np.pad(packets, ((0, 0), (0, 240))).ravel(), (1000, 8000))
         sender, receiver = (
             blocks.vector_source_c(samples.tolist()),
-            speed_cases.stock_ofdm_receiver(),
+            stock_receiver(),
         )
     connect_streams(graph, n_tx, sender, channel)
     connect_streams(graph, n_rx, channel, receiver)

@@ -18,6 +18,7 @@ from typing import Any
 import gr_ostbc_blind as ob
 from gr_ostbc_blind.support.native import native
 
+from ..support.stock import time_stock
 from . import speed_cases as cases
 
 SECTIONS = ("presets", "hard-signals", "channels", "no-signal", "scaling", "memory")
@@ -72,7 +73,7 @@ class Bench:
         for name in ob.PRESETS:
             # A shared machine's speed drifts, so each preset has a timing of the stock beside it.
             link, n_stock = ob.get_preset(name), self.n_samples // 16
-            stock = self.row("stock `ofdm_rx`, 1x1", None, cases.stock_receiver, n_stock)
+            stock = self.row("stock `ofdm_rx`, 1x1", None, time_stock, n_stock)
             self.locked(f"`{name}` Receiver, locked", stock, link)
             self.row(f"`{name}` `rx` on a file", stock, cases.rx_command, link, must_arrive=True)
             self.row(f"`{name}` Transmitter", stock, cases.transmitter, link)

@@ -1,41 +1,19 @@
 """The flowgraphs that speed.py times. Each reads its input from files, and that cost counts."""
 
 import filecmp
-import resource
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import gr_ostbc_blind as ob
 import numpy as np
-from gnuradio import blocks, channels, digital, gr
+from gnuradio import blocks, channels, gr
 from gr_ostbc_blind.blocks.transceiver import connect_streams
 from gr_ostbc_blind.cli import transfer
 
-SAMPLE = gr.sizeof_gr_complex
+from ..support.timing import SAMPLE, Measurement, play, timed
+
 SNR_DB = 25
-Measurement = dict[str, Any]
-
-
-def peak_memory() -> float:
-    """In MiB."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
-def timed(graph: Any, n_samples: int) -> Measurement:
-    wall, cpu = time.perf_counter(), time.process_time()
-    graph.run()
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    return {"cpu_rate": n_samples / cpu, "wall_rate": n_samples / wall, "memory": peak_memory()}
-
-
-def play(graph: Any, paths: list[Path], block: Any) -> int:
-    for port, path in enumerate(paths):
-        source = blocks.file_source(SAMPLE, str(path))
-        source.set_min_output_buffer(0, 1 << 16)
-        graph.connect(source, (block, port))
-    return paths[0].stat().st_size // SAMPLE
 
 
 def discard(graph: Any, block: Any, n_streams: int) -> None:
@@ -187,35 +165,6 @@ def endless(folder: Path, link: ob.Link, n_samples: int) -> Measurement:
     return timed(graph, link.air_samples(n_bytes)) | {
         "check": "{good} packets good, {bad} bad".format(**block.status())
     }
-
-
-def stock_ofdm_samples(payload: bytes, packet_bytes: int) -> Any:
-    """What digital.ofdm_tx sends, with QPSK, at unit mean power."""
-    graph, sink = gr.top_block(), blocks.vector_sink_c()
-    tagger = blocks.stream_to_tagged_stream(1, 1, packet_bytes, "length")
-    sender = digital.ofdm_tx(packet_length_tag_key="length", bps_payload=2)
-    graph.connect(blocks.vector_source_b(list(payload)), tagger, sender, sink)
-    graph.run()
-    samples = np.array(sink.data(), np.complex64)
-    return samples / np.sqrt(np.mean(np.abs(samples) ** 2))
-
-
-def stock_ofdm_receiver() -> Any:
-    return digital.ofdm_rx(packet_length_tag_key="length", bps_payload=2)
-
-
-def stock_receiver(folder: Path, n_samples: int) -> Measurement:
-    """One antenna, QPSK, 96-byte packets back to back."""
-    n_packets, path = 500, folder / "stock.cf32"
-    burst = stock_ofdm_samples(ob.random_bytes(96 * n_packets), 96)
-    repeats = max(n_samples // len(burst), 1)
-    samples = np.concatenate([np.zeros(1000), np.tile(burst, repeats), np.zeros(4000)])
-    noise = np.random.default_rng(0).standard_normal(2 * len(samples)).view(complex)
-    (samples + noise * np.sqrt(10 ** (-SNR_DB / 10) / 2)).astype(np.complex64).tofile(path)
-    graph, block, sink = gr.top_block(), stock_ofdm_receiver(), blocks.vector_sink_b()
-    graph.connect(block, sink)
-    measured = timed(graph, play(graph, [path], block))
-    return measured | {"check": f"{len(sink.data()) // 96} of {n_packets * repeats} packets"}
 
 
 TAPS = np.random.default_rng(0).standard_normal((6, 2, 4)).view(complex) / 4

@@ -137,7 +137,7 @@ int buffered_block::general_work(int noutput_items, gr_vector_int& ninput_items,
 }
 
 frame_block::frame_block(int frame_size, bool carry_tags)
-    : d_frame_size(frame_size), d_carry_tags(carry_tags),
+    : d_usual_size(frame_size), d_frame_size(frame_size), d_carry_tags(carry_tags),
       d_partial(input_signature()->max_streams()), d_pointers(d_partial.size()),
       d_starts(output_signature()->max_streams())
 {
@@ -151,6 +151,10 @@ void frame_block::restart()
 
 int frame_block::absorb(const void* const* inputs, int count)
 {
+    if (d_filled == 0) {
+        const int size = size_for(tags_ahead(0, 1));
+        d_frame_size = size ? size : d_usual_size;
+    }
     count = std::min(count, d_frame_size - d_filled);
     for (tag_t tag : tags_ahead(0, count)) {
         tag.offset = tag.offset - input_offset() + d_filled;

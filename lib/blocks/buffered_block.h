@@ -70,6 +70,9 @@ protected:
 
     /// The last frame may be short: its items from `valid` on are zero.
     virtual void process(const void* const* frame, int valid) = 0;
+    /// The size of a frame that begins with these tags, if it is not the usual one.
+    virtual int size_for(const std::vector<tag_t>&) const { return 0; }
+    int frame_size() const { return d_frame_size; }
     /// The frame's tags, with offsets from its start. process() may remove some.
     std::vector<tag_t> d_frame_tags;
 
@@ -81,7 +84,8 @@ private:
     void finish_frame(const void* const* frame, int valid);
     const void* const* gathered();
 
-    const int d_frame_size;
+    const int d_usual_size;
+    int d_frame_size;
     const bool d_carry_tags;
     std::vector<std::vector<char>> d_partial;
     std::vector<const void*> d_pointers;

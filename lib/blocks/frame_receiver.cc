@@ -54,37 +54,60 @@ private:
     void restart() override
     {
         frame_block::restart();
-        d_context = {false, 0, 0,
-                     std::any_of(d_outputs.begin(), d_outputs.end(),
-                                 [](const auto& name) { return name != "llr"; })};
+        d_context = {};
+        d_context.follows = false;
+        d_context.want_symbols = std::any_of(d_outputs.begin(), d_outputs.end(),
+                                             [](const auto& name) { return name != "llr"; });
         d_truth = {};
         const std::lock_guard lock(d_mutex);
         d_frames = d_untrusted = d_searches = 0;
         d_latest = {};
     }
 
-    void process(const void* const* frame, int valid) override
+    /// A tracker takes a synchroniser's segment whole.
+    int size_for(const std::vector<tag_t>& tags) const override
     {
+        for (const tag_t& tag : tags)
+            if (const long length = segment_length_of(tag);
+                d_scheme->is_tracking() && length > 0 && length <= max_frame_samples &&
+                length % d_scheme->shape().n_samples == 0)
+                return length;
+        return 0;
+    }
+
+    void process(const void* const* frames, int valid) override
+    {
+        const int length = d_scheme->shape().n_samples;
+        d_context.n_frames = frame_size() / length;
+        d_results.resize(std::max<size_t>(d_results.size(), d_context.n_frames));
         try {
             read_tags();
-            d_scheme->demodulate(reinterpret_cast<const cfloat* const*>(frame), d_context,
-                                 d_result);
+            d_scheme->demodulate_segment(reinterpret_cast<const cfloat* const*>(frames), d_context,
+                                         d_results.data());
             d_context.follows = true;
         } catch (const std::exception& error) {
             give_up(error.what());
         }
         d_context.gap = 0;
-        d_result.trusted = d_result.trusted && valid == d_scheme->shape().n_samples;
-        for (double& offset : d_result.offsets)
+        for (int frame = 0; frame < d_context.n_frames; ++frame) {
+            d_results[frame].trusted &= valid >= (frame + 1) * length;
+            output(d_results[frame]);
+        }
+    }
+
+    void output(frame_result& result)
+    {
+        for (double& offset : result.offsets)
             offset *= d_hertz;
-        publish();
+        result.doppler *= d_hertz;
+        publish(result);
         for (size_t port = 0; port < d_outputs.size(); ++port)
             if (d_outputs[port] == "llr")
-                copy_data(port, d_result.llr, d_scheme->shape().layout.points().bits());
+                copy_data(port, result.llr, d_scheme->shape().layout.points().bits());
             else if (d_outputs[port] == "soft")
-                copy_data(port, d_result.soft, 1);
+                copy_data(port, result.soft, 1);
             else
-                copy_data(port, d_result.decisions, 1);
+                copy_data(port, result.decisions, 1);
     }
 
     /// A user's estimator has failed, or an informed receiver has no channel: the frame is lost.
@@ -93,11 +116,13 @@ private:
         if (std::exchange(d_last_failure, reason) != reason)
             d_logger->error("frame lost: {}", reason);
         const frame_layout& layout = d_scheme->shape().layout;
-        d_result = {std::vector<uint8_t>(layout.n_symbols()),
-                    std::vector<cfloat>(layout.n_symbols()),
-                    std::vector<float>(size_t(layout.n_symbols()) * layout.points().bits()),
-                    {},
-                    {0}};
+        std::fill(
+            d_results.begin(), d_results.end(),
+            frame_result{std::vector<uint8_t>(layout.n_symbols()),
+                         std::vector<cfloat>(layout.n_symbols()),
+                         std::vector<float>(size_t(layout.n_symbols()) * layout.points().bits()),
+                         {},
+                         {0}});
         d_context.follows = false;
     }
 
@@ -106,13 +131,20 @@ private:
     {
         const auto ours =
             std::stable_partition(d_frame_tags.begin(), d_frame_tags.end(), [](const tag_t& tag) {
-                return tag.key != sync_key && tag.key != truth_key;
+                return tag.key != sync_key && tag.key != soundings_key && tag.key != truth_key;
             });
         const std::vector<tag_t> tags(ours, d_frame_tags.end());
         d_frame_tags.erase(ours, d_frame_tags.end());
+        d_context.opening.taps.clear();
+        d_context.closing.taps.clear();
         for (const tag_t& tag : tags)
             if (tag.key == sync_key) {
                 read(tag.value, d_context);
+            } else if (tag.key == soundings_key) {
+                if (tag.offset == 0 && segment_length_of(tag) == frame_size()) {
+                    read(pmt::tuple_ref(tag.value, 1), d_context.opening);
+                    read(pmt::tuple_ref(tag.value, 2), d_context.closing);
+                }
             } else if (d_scheme->is_informed() && (tag.offset == 0 || d_truth.taps.empty())) {
                 read(tag.value, d_truth);
                 turn_truth(-double(tag.offset));
@@ -139,9 +171,8 @@ private:
             out = std::copy_n(&all[size_t(run.first) * per_symbol], run.count * per_symbol, out);
     }
 
-    void publish()
+    void publish(const frame_result& r)
     {
-        const frame_result& r = d_result;
         {
             const std::lock_guard lock(d_mutex);
             ++d_frames;
@@ -153,16 +184,22 @@ private:
                 d_latest.noise_var = r.noise_var;
                 d_latest.snr = r.snr;
                 d_latest.trusted = r.trusted;
+                d_latest.doppler = r.doppler;
+                d_latest.quality = r.quality;
             }
         }
         const bool listened_to = !pmt::is_null(message_subscribers(d_port));
         if (!d_tag_frames && !listened_to)
             return;
-        const pmt::pmt_t values[] = {
-            pmt::from_long(d_frames - 1), pmt::init_c32vector(r.channel.size(), r.channel.data()),
-            r.offsets.size() == 1 ? pmt::from_double(r.offsets[0])
-                                  : pmt::init_f64vector(r.offsets.size(), r.offsets),
-            pmt::from_double(10 * std::log10(std::max(r.snr, 1e-10f))), pmt::from_bool(r.trusted)};
+        const pmt::pmt_t values[] = {pmt::from_long(d_frames - 1),
+                                     pmt::init_c32vector(r.channel.size(), r.channel.data()),
+                                     r.offsets.size() == 1
+                                         ? pmt::from_double(r.offsets[0])
+                                         : pmt::init_f64vector(r.offsets.size(), r.offsets),
+                                     pmt::from_double(10 * std::log10(std::max(r.snr, 1e-10f))),
+                                     pmt::from_bool(r.trusted),
+                                     pmt::from_double(r.doppler),
+                                     pmt::from_double(r.quality)};
         pmt::pmt_t dict = pmt::make_dict();
         for (size_t i = 0; i < std::size(values); ++i) {
             for (size_t port = 0; d_tag_frames && port < d_outputs.size(); ++port)
@@ -179,12 +216,12 @@ private:
     const std::vector<std::string> d_outputs;
     const bool d_tag_frames;
     const pmt::pmt_t d_port = pmt::intern("estimates");
-    const pmt::pmt_t d_keys[5] = {pmt::intern("frame"), pmt::intern("channel"),
-                                  pmt::intern("offset"), pmt::intern("snr"),
-                                  pmt::intern("trusted")};
-    frame_context d_context;
+    const pmt::pmt_t d_keys[7] = {
+        pmt::intern("frame"),   pmt::intern("channel"), pmt::intern("offset"), pmt::intern("snr"),
+        pmt::intern("trusted"), pmt::intern("doppler"), pmt::intern("quality")};
+    segment_context d_context;
     channel_truth d_truth;
-    frame_result d_result;
+    std::vector<frame_result> d_results;
     std::string d_last_failure;
 
     mutable std::mutex d_mutex;

@@ -83,13 +83,8 @@ private:
             d_skew.emplace(d_fading.n_tx);
         if (!d_skew)
             return transmit(streams, count);
-        d_skew->push(streams, count);
-        while (const MatrixXcf* resampled = d_skew->pull(d_effects.clock_error)) {
-            const cfloat* columns[max_tx];
-            for (int tx = 0; tx < d_fading.n_tx; ++tx)
-                columns[tx] = &(*resampled)(0, tx);
-            transmit(columns, resampled->rows());
-        }
+        d_skew->run(streams, count, d_effects.clock_error,
+                    [this](const cfloat* const* resampled, int n) { transmit(resampled, n); });
     }
 
     void transmit(const cfloat* const* streams, int count)

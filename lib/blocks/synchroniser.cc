@@ -43,8 +43,10 @@ private:
     {
         if (d_tracker->wanted() > 0)
             return false;
-        if (const auto context = d_tracker->step()) {
+        if (const segment_context* context = d_tracker->step()) {
             add_item_tag(0, output_offset(0), sync_key, to_pmt(*context));
+            add_item_tag(0, output_offset(0), soundings_key,
+                         soundings_of(*context, d_format.data_symbols));
             cfloat* streams[max_rx];
             for (int rx = 0; rx < d_settings.n_rx; ++rx)
                 streams[rx] = append<cfloat>(rx, d_format.data_symbols);

@@ -2,11 +2,13 @@
 #pragma once
 
 #include <gnuradio/ostbc_blind/frame.h>
+#include <gnuradio/tags.h>
 #include <pmt/pmt.h>
 
 namespace gr::ostbc_blind {
 
 inline const pmt::pmt_t sync_key = pmt::intern("sync");
+inline const pmt::pmt_t soundings_key = pmt::intern("soundings");
 inline const pmt::pmt_t truth_key = pmt::intern("true_channel");
 inline const pmt::pmt_t byte_offset_key = pmt::intern("byte_offset");
 inline const pmt::pmt_t pdus_port = pmt::intern("pdus");
@@ -30,6 +32,42 @@ inline void read(const pmt::pmt_t& value, frame_context& context)
     context.follows = fields[0] != 0;
     context.gap = fields[1];
     context.removed_offset = fields[2];
+    context.synchronised = true;
+}
+
+inline pmt::pmt_t to_pmt(const sounding& s)
+{
+    const double fields[] = {double(s.first_delay), double(s.n_taps), s.time, s.extent,
+                             s.noise_var,           s.energy};
+    return pmt::cons(pmt::init_f64vector(std::size(fields), fields),
+                     pmt::init_c32vector(s.taps.size(), s.taps.data()));
+}
+
+inline void read(const pmt::pmt_t& pair, sounding& s)
+{
+    size_t count = 0;
+    const double* fields = pmt::f64vector_elements(pmt::car(pair), count);
+    if (count != 6)
+        throw std::invalid_argument("the tag 'soundings' is not a synchroniser's");
+    const cfloat* taps = pmt::c32vector_elements(pmt::cdr(pair), count);
+    s.taps.assign(taps, taps + count);
+    s = {std::move(s.taps), int(fields[0]),   int(fields[1]),  fields[2],
+         fields[3],         float(fields[4]), float(fields[5])};
+}
+
+/// The value of a "soundings" tag: a segment's length in symbols, and the sync words at its ends.
+inline pmt::pmt_t soundings_of(const segment_context& context, long n_symbols)
+{
+    return pmt::make_tuple(pmt::from_long(n_symbols), to_pmt(context.opening),
+                           to_pmt(context.closing));
+}
+
+/// 0 for any other tag.
+inline long segment_length_of(const tag_t& tag)
+{
+    const bool ours = tag.key == soundings_key && pmt::is_tuple(tag.value) &&
+                      pmt::length(tag.value) == 3 && pmt::is_integer(pmt::tuple_ref(tag.value, 0));
+    return ours ? pmt::to_long(pmt::tuple_ref(tag.value, 0)) : 0;
 }
 
 inline pmt::pmt_t to_pmt(const channel_truth& truth)

@@ -77,6 +77,9 @@ void bind_settings(py::module& m)
              py::arg("samples_per_symbol"), py::arg("rolloff"), py::arg("band"),
              py::arg("chirp_samples"), py::arg("tail_samples"), py::arg("gain"),
              py::arg("chirp_amplitude"))
+        .def_readonly("guard_symbols", &air_format::guard_symbols)
+        .def_readonly("chirp_samples", &air_format::chirp_samples)
+        .def_property_readonly("word_samples", &air_format::word_samples)
         .def_property_readonly("segment_samples", &air_format::segment_samples)
         .def_property_readonly("closing_samples", &air_format::closing_samples);
     py::class_<sync_settings>(m, "sync_settings")
@@ -86,9 +89,17 @@ void bind_settings(py::module& m)
              py::arg("common_offset"));
     py::class_<fading_settings>(m, "fading_settings")
         .def(py::init<int, int, std::vector<double>, Eigen::MatrixXcd, std::vector<double>,
-                      Eigen::MatrixXcd, int64_t, double, uint64_t>());
+                      Eigen::MatrixXcd, int64_t, double, uint64_t>())
+        .def_readwrite("doppler", &fading_settings::doppler);
     py::class_<impairments>(m, "impairments")
-        .def(py::init<std::vector<double>, double, double, double, cdouble, cdouble>());
+        .def(py::init<std::vector<double>, double, double, double, cdouble, cdouble>())
+        .def(py::init<std::vector<double>, double, double, double, cdouble, cdouble, double, double,
+                      double>());
+    m.def("pass_through_channel", [](const fading_settings& fading, const impairments& effects,
+                                     const Eigen::MatrixXcf& samples, int64_t truth_interval) {
+        channel_output out = pass_through_channel(fading, effects, samples, truth_interval);
+        return std::tuple(std::move(out.samples), std::move(out.taps), out.first_delay);
+    });
 
     py::class_<packet_codec>(m, "packet_codec")
         .def(py::init<alphabet, int, bool>())

@@ -110,12 +110,20 @@ void bind_frames(py::module& m)
         .def_readonly("snr", &frame_result::snr)
         .def_readonly("iterations", &frame_result::iterations)
         .def_readonly("searched", &frame_result::searched)
+        .def_readonly("doppler", &frame_result::doppler)
+        .def_readonly("quality", &frame_result::quality)
         .def_readonly("trusted", &frame_result::trusted);
     py::class_<modulator, modulator::sptr>(m, "modulator").def("modulate", &modulate);
     py::class_<demodulator, demodulator::sptr>(m, "demodulator")
         .def("demodulate", &demodulate, py::arg("frame"), py::arg("follows") = false)
-        .def("inform", [](demodulator& self, const samples& taps, std::vector<double> offsets) {
-            self.inform({vector_of(taps), 0, std::move(offsets)});
+        .def("inform",
+             [](demodulator& self, const samples& taps, std::vector<double> offsets) {
+                 self.inform({vector_of(taps), 0, std::move(offsets)});
+             })
+        .def("inform", [](demodulator& self, const samples& taps, std::vector<double> offsets,
+                          int first_delay, double first_time, double interval) {
+            self.inform({vector_of(taps), first_delay, std::move(offsets), int(taps.shape(0)),
+                         first_time, interval});
         });
     m.def("callback_demodulator",
           [](const demodulator& like, callback_demodulator::function estimator) {
@@ -147,7 +155,9 @@ void bind_ostbc(py::module& m)
                                                  interval_of(delays), interval_of(cfo), weights,
                                                  group_size, norm_solver, boolean_solver});
     });
-    py::class_<ofdm_waveform>(m, "ofdm_waveform").def(py::init<int, int, std::vector<int>>());
+    py::class_<ofdm_waveform>(m, "ofdm_waveform")
+        .def(py::init<int, int, std::vector<int>>())
+        .def(py::init<int, int, std::vector<int>, double>());
     m.def("add_ofdm", py::overload_cast<modulator::sptr, const ofdm_waveform&>(&add_ofdm));
     m.def("add_ofdm", py::overload_cast<demodulator::sptr, const ofdm_waveform&>(&add_ofdm));
 }

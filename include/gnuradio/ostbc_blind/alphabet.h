@@ -18,6 +18,8 @@ public:
     bool is_real() const { return d_real; }
     /// BPSK or QPSK in GNU Radio's labelling: each bit is the sign of one axis.
     bool is_antipodal() const { return d_antipodal; }
+    /// Square QAM in which the high bits choose the imaginary part, and the low bits the real.
+    bool is_square() const { return d_square; }
     /// The number of rotations that map the points onto themselves.
     int symmetry() const { return d_symmetry; }
     float min_distance() const { return d_min_distance; }
@@ -32,6 +34,7 @@ private:
     int d_bits = 0;
     bool d_real = true;
     bool d_antipodal = false;
+    bool d_square = false;
     int d_symmetry = 1;
     float d_min_distance = 0;
     cfloat d_axis_powers;

@@ -45,7 +45,8 @@ public:
     static sptr make(const air_format& format, bool burst);
 };
 
-/// Samples from all receive antennas in; whole segments of aligned frames out, each tagged "sync".
+/// Samples from all receive antennas in; whole segments of aligned frames out, each tagged "sync"
+/// and "soundings".
 /// Input tags are dropped: gaps are found from the signal.
 class OSTBC_BLIND_API synchroniser : virtual public gr::block
 {
@@ -60,8 +61,9 @@ public:
 /// Aligned frames in, one stream for each receive antenna. Out come, for the data symbols and in
 /// the order of `outputs`, any of "decisions" (bytes), "soft" (complex) and "llr" (floats).
 ///
-/// Each frame's "channel", "offset" (hertz), "snr" (dB) and "trusted" go out as a dictionary on
-/// the message port "estimates" and, with `tag_frames`, as tags on its first items.
+/// Each frame's "channel", "offset" and "doppler" (hertz), "snr" (dB), "trusted" and "quality" go
+/// out as a dictionary on the message port "estimates" and, with `tag_frames`, as tags on its first
+/// items.
 class OSTBC_BLIND_API frame_receiver : virtual public gr::block
 {
 public:

@@ -33,6 +33,23 @@ struct impairments {
     double phase_noise = 0; ///< variance of the phase's step from sample to sample
     cdouble dc = 0;
     cdouble image = 0; ///< IQ imbalance: y + image conj(y)
+    /// One interferer, from a direction that the seed sets: a tone, or Gaussian noise.
+    double interference_var = 0;
+    double interference_frequency = 0; ///< radians per sample
+    double interference_band = 0;      ///< cycles per sample
 };
+
+struct channel_output {
+    Eigen::MatrixXcf samples; ///< [time][rx]
+    Eigen::MatrixXcf taps;    ///< [tap * links + link][time], without the offsets' rotation
+    int first_delay = 0;
+};
+
+/// What the block mimo_channel makes of [time][tx] samples, with the true taps at every
+/// `truth_interval` samples (0: never).
+OSTBC_BLIND_API channel_output pass_through_channel(const fading_settings& fading,
+                                                    const impairments& effects,
+                                                    const Eigen::MatrixXcf& samples,
+                                                    int64_t truth_interval);
 
 } // namespace gr::ostbc_blind

@@ -66,6 +66,24 @@ struct frame_context {
     double gap = 0;            ///< samples between the previous frame and this one
     double removed_offset = 0; ///< radians per sample already taken out of the samples
     bool want_symbols = true;  ///< false skips `decisions` and `soft`
+    bool synchronised = false; ///< a sync word has shown the time and the offset
+};
+
+/// The channel as known symbols show it, such as a sync word's.
+struct sounding {
+    std::vector<cfloat> taps; ///< [tap][tx][rx], or a response, [carrier][tx][rx]; empty for none
+    int first_delay = 0;      ///< of the first tap, in samples
+    int n_taps = 0;
+    double time = 0;   ///< of its centre, in samples from the segment's first
+    double extent = 0; ///< the RMS distance of the known symbols from that centre
+    float noise_var = 0;
+    float energy = 0; ///< of those symbols: a value's error has the variance noise_var / energy
+};
+
+/// Consecutive frames between two sync words. The frame_context is that of the first.
+struct segment_context : frame_context {
+    int n_frames = 1;
+    sounding opening = {}, closing = {};
 };
 
 /// The true channel at a frame's first sample. Only the informed baselines accept one.
@@ -73,6 +91,9 @@ struct channel_truth {
     std::vector<cfloat> taps;    ///< [tap][tx][rx]; or a response, [carrier][tx][rx]
     int first_delay = 0;         ///< of the first tap, in samples
     std::vector<double> offsets; ///< [tx][rx], radians per sample
+    /// A channel that moves has `taps` for each of several times, without the offsets' rotation.
+    int n_times = 1;
+    double first_time = 0, interval = 1; ///< in samples
 };
 
 /// What a demodulator makes of a frame. Symbol arrays cover the pilots too.
@@ -87,6 +108,10 @@ struct frame_result {
     int iterations = 0;   ///< of the estimator, where it iterates
     bool searched = true; ///< false when the previous frame's estimate was start enough
     bool trusted = false;
+    double doppler = 0; ///< the greatest Doppler shift, in radians per sample; from `auto` alone
+    /// The information in a bit's LLR, from 0 to 1; 0 if the pilots disagree. A code can work
+    /// where this is well above its rate.
+    float quality = 0;
 };
 
 /// Turns the samples of one frame into symbols and estimates. Each scheme supplies one.
@@ -107,6 +132,12 @@ public:
     /// True for the informed baselines, which need inform() before each frame.
     virtual bool is_informed() const { return false; }
     virtual void inform(const channel_truth&) {}
+
+    /// True for a demodulator that does better on a whole segment than on its frames one by one.
+    virtual bool is_tracking() const { return false; }
+    /// Fills `results`, one for each frame. By default, frame by frame.
+    virtual void demodulate_segment(const cfloat* const* streams, const segment_context& context,
+                                    frame_result* results);
 
 private:
     frame_shape d_shape;

@@ -11,6 +11,8 @@ namespace gr::ostbc_blind {
 constexpr int max_solver_size = 1024;
 /// The widest delay window, in taps of the occupied band.
 constexpr int max_window_taps = 320;
+/// The most OFDM symbols between the `times` of two subcarriers.
+constexpr int max_time_span = 1024;
 
 struct ofdm_settings {
     int n_rx = 1;
@@ -41,6 +43,9 @@ struct ofdm_waveform {
     int fft_size;
     int cyclic_prefix;
     std::vector<int> carriers; ///< signed
+    /// The offset that a demodulator looks for in frames without a sync word, in radians per
+    /// sample.
+    double max_offset = 0;
 };
 
 /// These add the unitary FFT and the cyclic prefix to anything that works on carriers.

@@ -45,7 +45,7 @@ public:
 
     /// Leaves the symbols in equaliser(), and notes in `state` whether they can be trusted.
     void detect(delay_state& state, block_equaliser::kind how);
-    const block_equaliser& equaliser() const { return d_equaliser; }
+    block_equaliser& equaliser() { return d_equaliser; }
     /// What the symbols last detected leave unexplained, for each sample.
     float noise_of(const delay_state& state);
 

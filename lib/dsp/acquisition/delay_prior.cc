@@ -6,6 +6,10 @@ namespace {
 
 /// The share of a profile that stays spread over the whole window, whatever the data say.
 constexpr double spread_share = 0.01;
+/// Each step halves a wrong power's distance from the likeliest, in decibels.
+constexpr int steps_from_uniform = 8;
+/// The grid of delays misses a path between its points by about this share of its power.
+constexpr double least_variance = 1e-5;
 
 } // namespace
 
@@ -61,17 +65,24 @@ VectorXd delay_prior::learn(const MatrixXcd& estimate, double variance) const
     const VectorXd uniform = profile_over({0, 1});
     if (!(power > 0))
         return uniform;
+    const MatrixXcd coordinates = d_widest.vectors.adjoint() * estimate / std::sqrt(power);
+    return improve(uniform, coordinates, variance / power, steps_from_uniform) +
+           spread_share * uniform;
+}
+
+VectorXd delay_prior::improve(VectorXd profile, const MatrixXcd& estimate, double variance,
+                              int n_steps) const
+{
     MatrixXcd columns(d_atoms.rows(), d_atoms.cols() + estimate.cols());
-    columns << d_atoms, MatrixXcd(d_widest.vectors.adjoint() * estimate / std::sqrt(power));
+    columns << d_atoms, estimate;
     const auto table = [&](const VectorXd& v) {
         return MatrixXd(v.reshaped(d_n_delays, d_drift_powers.size()));
     };
-    VectorXd profile = uniform;
-    for (int step = 0; step < 8; ++step) {
+    for (int step = 0; step < n_steps; ++step) {
         // Each factor moves towards the likelihood's maximum by the ratio of the power that its
         // atoms capture to the power that the model expects them to.
         MatrixXcd model = covariance(profile);
-        model.diagonal().array() += std::max(variance / power, 1e-5);
+        model.diagonal().array() += std::max(variance, least_variance);
         const MatrixXcd whitened = whiten(std::move(model), columns);
         const MatrixXcd atoms = whitened.leftCols(d_atoms.cols());
         const MatrixXcd observed = whitened.rightCols(estimate.cols());
@@ -86,8 +97,8 @@ VectorXd delay_prior::learn(const MatrixXcd& estimate, double variance) const
         const MatrixXd factors = (by_delay * by_drift.transpose()).cwiseSqrt();
         profile = profile.cwiseProduct(factors.reshaped());
     }
-    const VectorXd mixed = profile / profile.sum() + spread_share * uniform;
-    return mixed.allFinite() ? mixed : uniform;
+    profile /= profile.sum();
+    return profile.allFinite() ? profile : profile_over({0, 1});
 }
 
 channel_basis delay_prior::basis_for(const VectorXd& profile) const

@@ -16,13 +16,17 @@ public:
     VectorXd profile_over(interval part) const;
     /// The profile that best explains a [position][link] estimate whose error has `variance`.
     VectorXd learn(const MatrixXcd& estimate, double variance) const;
+    /// Takes `n_steps` towards the likeliest profile. `estimate` has a column for each link, of
+    /// unit power, in the coordinates of widest().
+    VectorXd improve(VectorXd profile, const MatrixXcd& estimate, double variance,
+                     int n_steps) const;
+    /// In the coordinates of widest().
+    MatrixXcd covariance(const VectorXd& profile) const;
     channel_basis basis_for(const VectorXd& profile) const;
     /// The basis for equal power over the whole window.
     const channel_basis& widest() const { return d_widest; }
 
 private:
-    MatrixXcd covariance(const VectorXd& profile) const;
-
     int d_n_delays;
     VectorXd d_drift_powers;
     channel_basis d_widest;

@@ -195,6 +195,7 @@ ofdm_search::solution ofdm_search::polish(const MatrixXcd& channel, const model&
     refinement.refine_in_place(learnt.estimate, d_grid.whole(), 10);
     learnt.estimate.order_penalty =
         refinement.order_penalty(learnt.estimate.state) + bend + profile_cost;
+    d_steps += refinement.take_steps();
     return log_bayes_factor(c, learnt.estimate) > 0 ? solution{c, prior} : learnt;
 }
 
@@ -211,7 +212,7 @@ bool ofdm_search::same_solution(const candidate& a, const candidate& b) const
            first.rows() / 40;
 }
 
-ofdm_search::solution ofdm_search::run(float power)
+candidate ofdm_search::run(float power)
 {
     // The first search runs on a guess at the noise level, and later ones on what it found.
     const code& c = d_grid.block_code();
@@ -267,7 +268,7 @@ ofdm_search::solution ofdm_search::run(float power)
     for (const candidate& other : found)
         if (log_bayes_factor(leader, other) < doubt && !same_solution(leader, other))
             leader.quality.smooth = false;
-    return std::move(*best);
+    return std::move(leader);
 }
 
 } // namespace gr::ostbc_blind

@@ -15,6 +15,11 @@ class ofdm_search
 public:
     ofdm_search(block_grid& grid, const ofdm_settings& settings);
 
+    candidate run(float power);
+    /// Those of the EM estimator, since the last call.
+    int take_steps() { return std::exchange(d_steps, 0); }
+
+private:
     struct model {
         channel_basis basis;
         VectorXcd bend; ///< see filter_phase(); empty for none
@@ -25,9 +30,6 @@ public:
         candidate estimate;
         model prior;
     };
-    solution run(float power);
-
-private:
     struct attempt {
         enum { window, learnt, bent, whole_taps, relaxation } kind;
         interval part = {0, 1}; ///< of the delay window
@@ -50,6 +52,7 @@ private:
     span d_blocks;             ///< those that the survivors see
     std::vector<attempt> d_schedule;
     int d_fewest_attempts;
+    int d_steps = 0;
 };
 
 } // namespace gr::ostbc_blind

@@ -7,7 +7,8 @@ namespace gr::ostbc_blind {
 channel_model::channel_model(const fading_settings& fading, const impairments& effects,
                              int64_t truth_interval)
     : d_n_tx(fading.n_tx), d_n_rx(fading.n_rx), d_truth_interval(truth_interval), d_fader(fading),
-      d_random(2 * fading.seed + 1), d_history(std::max(d_fader.delays().back(), 0)),
+      d_random(2 * fading.seed + 1), d_interferer(fading.n_rx, fading.seed),
+      d_history(std::max(d_fader.delays().back(), 0)),
       d_input(d_n_tx, std::vector<cfloat>(d_history)), d_start(d_history), d_end(d_history),
       d_phases(d_n_tx * d_n_rx), d_noise(MatrixXcf::Zero(longest_chunk, d_n_rx)),
       d_links(longest_chunk, d_n_tx + 1), d_output(longest_chunk, d_n_rx), d_jitter(longest_chunk),
@@ -21,7 +22,8 @@ channel_model::channel_model(const fading_settings& fading, const impairments& e
 void channel_model::set_impairments(const impairments& effects)
 {
     require(effects.offsets.size() == d_phases.size(), "offsets needs one value for each link");
-    require(effects.noise_var >= 0 && effects.phase_noise >= 0, "noise must not be negative");
+    require(effects.noise_var >= 0 && effects.phase_noise >= 0 && effects.interference_var >= 0,
+            "noise must not be negative");
     require(std::abs(effects.clock_error) <= 1e-3, "clock_ppm must be from -1000 to 1000");
     d_next_effects = effects;
 }
@@ -53,9 +55,11 @@ void channel_model::begin_chunk()
             d_jitter[i] = cfloat(phasor(d_wander));
         }
     }
-    if (d_effects.noise_var > 0)
-        for (int rx = 0; rx < d_n_rx; ++rx)
-            d_random.fill(&d_noise(0, rx), d_length);
+    for (int rx = 0; rx < d_n_rx && d_effects.noise_var > 0; ++rx)
+        d_random.fill(&d_noise(0, rx), d_length);
+    d_noise.topRows(d_length) *= float(std::sqrt(d_effects.noise_var));
+    if (d_effects.interference_var > 0)
+        d_interferer.add_to(d_noise, d_length, d_effects);
 }
 
 void channel_model::compute_chunk()
@@ -86,7 +90,7 @@ void channel_model::compute_chunk()
             weights[tx] = 1;
         }
         shares[d_n_tx] = &d_noise(0, rx);
-        weights[d_n_tx] = std::sqrt(d_effects.noise_var);
+        weights[d_n_tx] = 1;
         kernels().combine_real(shares, weights, d_n_tx + 1, &d_output(0, rx), d_length);
 
         auto out = d_output.col(rx).head(d_length).array();
@@ -146,28 +150,73 @@ clock_skew::clock_skew(int n_streams)
 {
 }
 
-void clock_skew::push(const cfloat* const* streams, int count)
+void clock_skew::run(const cfloat* const* streams, int count, double clock_error,
+                     const std::function<void(const cfloat* const*, int)>& take)
 {
-    for (size_t i = 0; i < d_input.size(); ++i)
+    const cfloat* columns[max_tx];
+    for (size_t i = 0; i < d_input.size(); ++i) {
         d_input[i].insert(d_input[i].end(), streams[i], streams[i] + count);
+        columns[i] = &d_output(0, i);
+    }
+    const double period = 1 / (1 + clock_error);
+    while (d_time + lookahead() <= d_input[0].size()) {
+        for (size_t i = 0; i < d_input.size(); ++i)
+            d_interpolator.run(d_input[i].data(), d_time + (chunk - 1) / 2.0 * (period - 1),
+                               &d_output(0, i), chunk);
+        take(columns, chunk);
+        d_time += chunk * period;
+        constexpr int spent = 8192;
+        if (d_time > spent + lookahead()) {
+            for (auto& input : d_input)
+                input.erase(input.begin(), input.begin() + spent);
+            d_time -= spent;
+        }
+    }
 }
 
-const MatrixXcf* clock_skew::pull(double clock_error)
+channel_output pass_through_channel(const fading_settings& fading, const impairments& effects,
+                                    const Eigen::MatrixXcf& samples, int64_t truth_interval)
 {
-    if (d_time + lookahead() > d_input[0].size())
-        return nullptr;
-    const double period = 1 / (1 + clock_error);
-    for (size_t i = 0; i < d_input.size(); ++i)
-        d_interpolator.run(d_input[i].data(), d_time + (chunk - 1) / 2.0 * (period - 1),
-                           &d_output(0, i), chunk);
-    d_time += chunk * period;
-    constexpr int spent = 8192;
-    if (d_time > spent + lookahead()) {
-        for (auto& input : d_input)
-            input.erase(input.begin(), input.begin() + spent);
-        d_time -= spent;
-    }
-    return &d_output;
+    channel_model model(fading, effects, truth_interval);
+    require(samples.cols() == fading.n_tx, "the samples need a column for each transmit antenna");
+    clock_skew skew(fading.n_tx);
+    const bool is_skewed = effects.clock_error != 0;
+    const MatrixXcf silence =
+        MatrixXcf::Zero(model.lookahead() + (is_skewed ? skew.lookahead() : 0), fading.n_tx);
+    const long room = (samples.rows() + silence.rows()) * (1 + std::abs(effects.clock_error)) + 1;
+    channel_output out{MatrixXcf(room, fading.n_rx), {}};
+    std::vector<cfloat> taps;
+    long done = 0, n_times = 0;
+    const auto transmit = [&](const cfloat* const* streams, int count) {
+        model.push(streams, count);
+        for (auto piece = model.pull(); piece.count > 0;
+             done += piece.count, piece = model.pull()) {
+            for (int rx = 0; rx < fading.n_rx; ++rx)
+                std::copy_n(piece.streams[rx], piece.count, &out.samples(done, rx));
+            if (!piece.truth)
+                continue;
+            const auto& offsets = effects.offsets;
+            for (size_t i = 0; i < piece.truth->taps.size(); ++i)
+                taps.push_back(piece.truth->taps[i] *
+                               cfloat(phasor(-offsets[i % offsets.size()] * done)));
+            out.first_delay = piece.truth->first_delay;
+            ++n_times;
+        }
+    };
+    for (const MatrixXcf* part : {&samples, &silence})
+        for (long at = 0; at < part->rows(); at += channel_model::longest_chunk) {
+            const int count = std::min<long>(channel_model::longest_chunk, part->rows() - at);
+            const cfloat* columns[max_tx];
+            for (int tx = 0; tx < fading.n_tx; ++tx)
+                columns[tx] = &(*part)(at, tx);
+            if (is_skewed)
+                skew.run(columns, count, effects.clock_error, transmit);
+            else
+                transmit(columns, count);
+        }
+    out.samples.conservativeResize(done, fading.n_rx);
+    out.taps = Eigen::Map<MatrixXcf>(taps.data(), taps.size() / std::max(n_times, 1L), n_times);
+    return out;
 }
 
 } // namespace gr::ostbc_blind

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/pulses.h"
-#include "fader.h"
+#include "interferer.h"
 
 #include <gnuradio/ostbc_blind/frame.h>
 
@@ -48,6 +48,7 @@ private:
     const int64_t d_truth_interval;
     fader d_fader;
     gaussian_source d_random;
+    interferer d_interferer;
     impairments d_effects, d_next_effects;
 
     const int d_history;
@@ -69,11 +70,11 @@ class clock_skew
 public:
     explicit clock_skew(int n_streams);
 
-    void push(const cfloat* const* streams, int count);
+    /// Passes what is ready of the resampled streams to `take`.
+    void run(const cfloat* const* streams, int count, double clock_error,
+             const std::function<void(const cfloat* const*, int)>& take);
     /// Input samples that it holds back.
     int lookahead() const { return d_interpolator.reach() + chunk; }
-    /// The next samples, or null when more input is needed.
-    const MatrixXcf* pull(double clock_error);
 
 private:
     static constexpr int chunk = 32;

@@ -32,6 +32,12 @@ alphabet::alphabet(std::vector<cfloat> points) : d_points(std::move(points))
         const cfloat signs(i & 1 ? 1 : -1, size() == 2 ? 0 : (i & 2 ? 1 : -1));
         d_antipodal = d_antipodal && std::abs(d_points[i] - signs / std::abs(signs)) < tolerance;
     }
+    const int side = 1 << d_bits / 2;
+    d_square = side * side == size();
+    for (int i = 0; i < size(); ++i) {
+        const cfloat by_axis(d_points[i % side].real(), d_points[i - i % side].imag());
+        d_square = d_square && std::abs(d_points[i] - by_axis) < tolerance;
+    }
     for (int order = 2; order <= size(); order *= 2) {
         const cfloat turn(phasor(2 * pi / order));
         if (std::all_of(d_points.begin(), d_points.end(),

@@ -1,4 +1,5 @@
 #include "require.h"
+#include "samples.h"
 
 #include <gnuradio/ostbc_blind/frame.h>
 
@@ -29,6 +30,18 @@ demodulator::demodulator(frame_shape shape) : d_shape(std::move(shape))
 {
     require_between("n_rx", d_shape.n_streams, 1, max_rx);
     require_between("the samples in a frame", d_shape.n_samples, 1, max_frame_samples);
+}
+
+void demodulator::demodulate_segment(const cfloat* const* streams, const segment_context& context,
+                                     frame_result* results)
+{
+    frame_context each = context;
+    for (int frame = 0; frame < context.n_frames; ++frame) {
+        demodulate(advanced(streams, d_shape.n_streams, long(frame) * d_shape.n_samples).data(),
+                   each, results[frame]);
+        each.follows = true;
+        each.gap = 0;
+    }
 }
 
 } // namespace gr::ostbc_blind

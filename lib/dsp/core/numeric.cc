@@ -1,5 +1,7 @@
 #include "numeric.h"
 
+#include "kernels/kernels.h"
+
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 #include <boost/random/normal_distribution.hpp>
@@ -122,6 +124,12 @@ MatrixXcd best_rotation(const std::vector<MatrixXcd>& rotations, const MatrixXcd
             best = turned;
     }
     return best;
+}
+
+float energy_of(const std::vector<clanes>& values)
+{
+    return kernels().energy(reinterpret_cast<const cfloat*>(values.data()),
+                            values.size() * n_lanes);
 }
 
 cdouble inner(const cfloat* conjugated, const cfloat* other, int count)

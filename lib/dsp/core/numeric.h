@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <functional>
 #include <random>
+#include <utility>
 #include <vector>
 
 namespace gr::ostbc_blind {
@@ -79,6 +80,11 @@ inline cdouble lane_of(const clanes& source, int position)
 {
     return {source.re[position % n_lanes], source.im[position % n_lanes]};
 }
+
+inline clanes splat(cfloat value) { return {splat(value.real()), splat(value.imag())}; }
+inline cfloat sum(const clanes& values) { return {sum(values.re), sum(values.im)}; }
+/// The summed squares of every lane.
+float energy_of(const std::vector<clanes>& values);
 
 /// Q H, for a channel stored as a vector in [tx][rx] order.
 VectorXcd rotated(const MatrixXcd& rotation, const VectorXcd& channel);

@@ -2,6 +2,8 @@
 
 #include <gnuradio/ostbc_blind/api.h>
 
+#include <array>
+
 namespace gr::ostbc_blind {
 
 /// Powers beyond these would overflow or vanish in the products of single-precision kernels.
@@ -11,5 +13,15 @@ constexpr float quietest = 1e-18f;
 /// Copies samples, with zeros for those that are not finite or absurdly large.
 /// Returns whether all were usable.
 bool copy_usable_samples(const cfloat* in, cfloat* out, int count);
+
+/// Each antenna's stream, from `count` samples on.
+inline std::array<const cfloat*, max_rx> advanced(const cfloat* const* streams, int n_rx,
+                                                  long count)
+{
+    std::array<const cfloat*, max_rx> later{};
+    for (int rx = 0; rx < n_rx; ++rx)
+        later[rx] = streams[rx] + count;
+    return later;
+}
 
 } // namespace gr::ostbc_blind

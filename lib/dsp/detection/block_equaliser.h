@@ -17,15 +17,16 @@ public:
     void run(const block_rows& received, const tap_matrix& taps, float noise_var, kind how,
              bool use_pilots);
 
+    /// The same in two steps, for some blocks of one part.
+    void prepare(int part, const tap_matrix& taps, float noise_var, kind how);
+    void solve(int first, int count, const block_rows& received, bool use_pilots);
+    /// Writes the LLRs, and symbols if wanted, of blocks that have been solved.
+    void demap(int first, int count, bool want_symbols, frame_result& result);
+
     /// Unbiased estimates, and the means of the symbols given those, in the rows where the symbols
     /// were sent.
     const block_rows& soft() const { return d_soft; }
     const block_rows& means() const { return d_means; }
-    /// The inverse of an estimate's error variance.
-    float precision(int tx, int row, int block) const
-    {
-        return d_precisions[tx](row, block / d_per_part);
-    }
     /// The mean variance of a symbol, given its estimate.
     float variance() const { return d_variance; }
 
@@ -38,24 +39,36 @@ private:
         cfloat value;
     };
 
-    void factorise(const std::vector<unknown>& order, const tap_matrix& taps, double loading);
+    void factorise(float loading);
+    void add(const cfloat* source, cfloat weight)
+    {
+        d_sources[d_n_terms] = source;
+        d_weights[d_n_terms++] = weight;
+    }
+    /// Sums the rows that have been added.
+    void sum_into(cfloat* out, int count);
     void invert_diagonal();
-    void solve_part(int part, const block_rows& received, const tap_matrix& taps, float noise_var,
-                    kind how, bool use_pilots);
-    cdouble& factor(int i, int j) { return d_factor(i - j, j); }
+    cfloat& factor(int i, int j) { return d_factor(i - j, j); }
 
     const delay_format& d_format;
     int d_n_rx, d_per_part, d_size, d_bandwidth;
     std::vector<std::vector<unknown>> d_orders;            ///< [part]
     std::vector<std::vector<std::vector<pilot>>> d_pilots; ///< [tx][row]
-    MatrixXcd d_factor, d_inverse;                         ///< lower bands, a diagonal in each row
+    /// Lower bands, a diagonal in each row. The factor has as many rows of zeros below.
+    MatrixXcf d_factor, d_inverse;
+    MatrixXcf d_taps, d_products;
+    int d_part = 0;
+    float d_noise_var = 0;
+    kind d_kind = kind::dfe;
     row_major d_work;
     block_rows d_soft, d_means;
-    std::vector<MatrixXf> d_precisions;
+    std::vector<MatrixXf> d_precisions; ///< [tx](block, row): of the estimates
+    VectorXf d_symbol_precisions;
     VectorXf d_fed_variances;
     float d_variance = 0;
     std::vector<const cfloat*> d_sources;
     std::vector<cfloat> d_weights;
+    int d_n_terms = 0;
 };
 
 } // namespace gr::ostbc_blind

@@ -1,6 +1,7 @@
 #include "block_grid.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::ostbc_blind {
 
@@ -168,9 +169,10 @@ const pass_sums& block_grid::pass(const channel_state& state, span s)
     for (int group = 0; group < s.last - s.first; ++group, group_turn *= per_group) {
         cdouble turn = group_turn;
         for (int slot = 0; slot < n_slots; ++slot, turn *= per_slot)
-            d_slot_turns[group * n_slots + slot] = cfloat(turn);
+            d_slot_turns[group * n_slots + slot] =
+                cfloat(state.slot_phases.empty() ? turn : turn * phasor(-state.slot_phases[slot]));
     }
-    if (d_flat || d_slot_time == 0)
+    if ((d_flat || d_slot_time == 0) && state.cfo != std::exchange(d_lane_cfo, state.cfo))
         for (int position = 0; position < d_n_positions; ++position)
             set_lane(d_lane_turns[position / n_lanes], position,
                      std::polar(1.0f, float(-state.cfo * d_position_times[position])));
@@ -178,42 +180,47 @@ const pass_sums& block_grid::pass(const channel_state& state, span s)
     d_sums.correlation.assign(state.level.size(), clanes{});
     d_sums.timed_correlation.assign(state.level.size(), clanes{});
     d_sums.moments.assign(d_n_columns, energy_moments{});
+    d_sums.slot_agreements.assign(state.slot_phases.size(), clanes{});
     const size_t vector = size_t(s.first) * d_n_columns;
-    d_sums.totals = kernels().run_pass({s.last - s.first,
-                                        d_n_columns,
-                                        n_slots,
-                                        n_symbols,
-                                        n_links(),
-                                        d_n_rx,
-                                        d_terms.data(),
-                                        d_term_ends.data(),
-                                        view_of(d_layout.points()),
-                                        &d_samples[vector * n_slots * d_n_rx],
-                                        &d_pilots[vector * n_symbols],
-                                        d_amplitudes.data(),
-                                        d_lane_turns.data(),
-                                        d_slot_turns.data(),
-                                        d_lane_times.data(),
-                                        float(start + d_slot_time * (n_slots - 1) / 2),
-                                        float(d_group_time),
-                                        state.level.data(),
-                                        state.slope.empty() ? nullptr : state.slope.data(),
-                                        1 / state.noise_var,
-                                        &d_evidence[vector * n_symbols],
-                                        d_sums.correlation.data(),
-                                        d_sums.timed_correlation.data(),
-                                        d_sums.moments.data()});
+    d_sums.totals =
+        kernels().run_pass({s.last - s.first,
+                            d_n_columns,
+                            n_slots,
+                            n_symbols,
+                            n_links(),
+                            d_n_rx,
+                            d_terms.data(),
+                            d_term_ends.data(),
+                            view_of(d_layout.points()),
+                            &d_samples[vector * n_slots * d_n_rx],
+                            &d_pilots[vector * n_symbols],
+                            d_amplitudes.data(),
+                            d_lane_turns.data(),
+                            d_slot_turns.data(),
+                            d_lane_times.data(),
+                            float(start + d_slot_time * (n_slots - 1) / 2),
+                            float(d_group_time),
+                            state.level.data(),
+                            state.slope.empty() ? nullptr : state.slope.data(),
+                            1 / state.noise_var,
+                            state.moves_within_blocks ? float(d_slot_time) : 0,
+                            &d_evidence[vector * n_symbols],
+                            d_sums.correlation.data(),
+                            d_sums.timed_correlation.data(),
+                            d_sums.moments.data(),
+                            state.slot_phases.empty() ? nullptr : d_sums.slot_agreements.data()});
     return d_sums;
 }
 
-void block_grid::demap(bool want_symbols, frame_result& result) const
+void block_grid::demap(span s, bool want_symbols, frame_result& result) const
 {
-    const int n_symbols = d_code.n_symbols(), run = d_flat ? d_n_blocks : d_n_positions;
+    const int n_symbols = d_code.n_symbols(), run = d_flat ? blocks_in(s) : d_n_positions;
     const alphabet_view points = view_of(d_layout.points());
-    for (int block = 0; block < d_n_blocks; block += run) {
+    for (int block = s.first * d_n_positions; block < end_block(s); block += run) {
         const size_t first = size_t(block) * n_symbols;
         kernels().demap_blocks(
-            points, &d_evidence[size_t(block / run) * d_n_columns * n_symbols], run, n_symbols,
+            points, &d_evidence[size_t(block / d_n_positions) * d_n_columns * n_symbols], run,
+            n_symbols,
             {&result.llr[first * points.bits], want_symbols ? &result.soft[first] : nullptr,
              &result.decisions[first]});
     }

@@ -16,6 +16,9 @@ struct channel_state {
     double cfo = 0;
     double centre = 0;
     float noise_var = 1;
+    bool moves_within_blocks = false;
+    /// Empty, or each slot's phase noise: radians, the same in every block.
+    std::vector<float> slot_phases = {};
 };
 
 /// Groups [first, last) of a grid.
@@ -30,6 +33,8 @@ struct pass_sums {
     field correlation;       ///< X^H Y
     field timed_correlation; ///< the same, times time from the centre
     std::vector<energy_moments> moments;
+    /// With slot_phases: [slot], the model's conjugate times the samples.
+    std::vector<clanes> slot_agreements;
 };
 
 /// One received frame of space-time blocks, laid out for the kernels.
@@ -82,8 +87,8 @@ public:
 
     /// Detects the blocks of `s` through a channel. The result lasts until the next pass.
     const pass_sums& pass(const channel_state& state, span s);
-    /// Writes the LLRs, and symbols if wanted, of the last pass.
-    void demap(bool want_symbols, frame_result& result) const;
+    /// Writes the LLRs, and symbols if wanted, of the last pass over `s`.
+    void demap(span s, bool want_symbols, frame_result& result) const;
 
     /// Between fields and [position][link] matrices. A single row stands for every position.
     field to_field(const MatrixXcd& values) const;
@@ -97,6 +102,7 @@ private:
     int d_n_rx, d_n_blocks, d_n_positions, d_n_columns, d_n_groups;
     std::vector<double> d_position_times;
     double d_group_time, d_slot_time;
+    double d_lane_cfo = 0; ///< that d_lane_turns removes
 
     std::vector<kernel_term> d_terms;
     std::vector<int> d_term_ends;

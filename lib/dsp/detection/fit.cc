@@ -2,12 +2,6 @@
 
 namespace gr::ostbc_blind {
 
-float energy_of(const field& values)
-{
-    return kernels().energy(reinterpret_cast<const cfloat*>(values.data()),
-                            values.size() * n_lanes);
-}
-
 std::pair<clanes, clanes> unexplained(const channel_state& state, const pass_sums& sums, int column,
                                       int at)
 {

@@ -24,7 +24,6 @@ struct candidate {
     float order_penalty = 0; ///< see em_estimator::order_penalty()
 };
 
-float energy_of(const field& values);
 /// The mean power of a link.
 float link_power(const block_grid& grid, const channel_state& state);
 /// The parts of a pass's two correlations that the channel of `state` does not explain.

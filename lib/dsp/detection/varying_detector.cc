@@ -5,7 +5,7 @@
 namespace gr::ostbc_blind {
 
 namespace {
-constexpr int batch = 128;
+constexpr int batch = 32;
 constexpr int most_bits_tried = 8;
 } // namespace
 
@@ -13,8 +13,7 @@ varying_detector::varying_detector(const distributed_format& format)
     : d_code(format.block_code.for_alphabet(format.layout.points())),
       d_points(format.layout.points()), d_start(format.training.rows()),
       d_features(batch, gram(d_code.n_dims(), 0)), d_real(batch, d_code.n_dims()),
-      d_imag(batch, d_code.n_dims()), d_y_real(batch), d_y_imag(batch),
-      d_ones(VectorXcf::Ones(batch)), d_turns(batch)
+      d_imag(batch, d_code.n_dims()), d_y_real(batch), d_y_imag(batch), d_gains(batch)
 {
     const int n_symbols = d_code.n_symbols(), n_dims = d_code.n_dims(), bits = d_points.bits();
     if (n_symbols * bits > most_bits_tried)
@@ -50,14 +49,18 @@ void varying_detector::gather(const cfloat* const* streams, const std::vector<li
             for (const code_term& term : d_code.terms()) {
                 if (term.slot != slot)
                     continue;
-                const double offset = links[rx].offsets[term.tx];
-                kernels().mix(d_ones.data(), 0, offset * time, offset * n_slots, d_turns.data(),
+                const link_set& set = links[rx];
+                const double offset = set.offsets[term.tx];
+                const cfloat slope(set.slopes.size() ? set.slopes[term.tx] : 0);
+                const cfloat gain = cfloat(set.gains[term.tx]) + slope * float(time - set.centre);
+                for (int i = 0; i < batch; ++i)
+                    d_gains[i] = gain + slope * float(i * n_slots);
+                kernels().mix(d_gains.data(), 0, offset * time, offset * n_slots, d_gains.data(),
                               batch);
-                d_y_real = d_turns.real();
-                d_y_imag = d_turns.imag();
+                d_y_real = d_gains.real();
+                d_y_imag = d_gains.imag();
                 for (int dim = term.symbol; dim < n_dims; dim += d_code.n_symbols()) {
-                    const cfloat w = cfloat(links[rx].gains[term.tx]) *
-                                     (dim == term.symbol ? term.of_real : term.of_imag);
+                    const cfloat w = dim == term.symbol ? term.of_real : term.of_imag;
                     d_real.col(dim) += w.real() * d_y_real - w.imag() * d_y_imag;
                     d_imag.col(dim) += w.real() * d_y_imag + w.imag() * d_y_real;
                 }

@@ -36,7 +36,7 @@ private:
     MatrixXf d_metrics;
     Eigen::ArrayXXf d_real, d_imag, d_best;
     Eigen::ArrayXf d_y_real, d_y_imag;
-    VectorXcf d_ones, d_turns;
+    VectorXcf d_gains;
 };
 
 } // namespace gr::ostbc_blind

@@ -5,6 +5,63 @@
 
 namespace gr::ostbc_blind {
 
+/// The matched filter of the symbol whose terms are [first, end).
+static inline clanes match(const kernel_term* first, const kernel_term* end, const clanes* h,
+                           const clanes* y, int n_rx)
+{
+    clanes matched{};
+    for (const kernel_term* term = first; term != end; ++term) {
+        clanes g{};
+        for (int rx = 0; rx < n_rx; ++rx)
+            g = add_conj_product(g, h[term->link + rx], y[term->sample + rx]);
+        matched.re += g.re * term->of_real[0] + g.im * term->of_real[1];
+        matched.im += g.re * term->of_imag[0] + g.im * term->of_imag[1];
+    }
+    return matched;
+}
+
+static inline evidence evidence_of(const clanes& matched, const clanes& amplitude, lanes gain,
+                                   float inverse_noise)
+{
+    return {by_axis(matched, amplitude) * (2 * inverse_noise),
+            by_axis(amplitude, amplitude) * (gain * inverse_noise)};
+}
+
+/// What symbol `s` puts into one entry of its block.
+static inline clanes entry_of(const kernel_term& term, const clanes& s)
+{
+    return {s.re * term.of_real[0] + s.im * term.of_imag[0],
+            s.re * term.of_real[1] + s.im * term.of_imag[1]};
+}
+
+/// A channel that moves within a block mixes its symbols. This decides them softly, and takes out
+/// of `y` what the slope adds to each slot. Returns the energy of what is left.
+static inline lanes cancel_slope(const ostbc_pass& p, int column, const clanes* h, lanes gain,
+                                 int n_rx, clanes* y)
+{
+    clanes means[max_slots];
+    for (int k = 0, first = 0; k < p.n_symbols; first = p.term_ends[k++]) {
+        const clanes matched = match(p.terms + first, p.terms + p.term_ends[k], h, y, n_rx);
+        const clanes amplitude = p.amplitudes[column * p.n_symbols + k];
+        means[k] = by_axis(
+            posterior_of(p.points, evidence_of(matched, amplitude, gain, p.inverse_noise)).mean,
+            amplitude);
+    }
+    const clanes* slope = p.slope + column * p.n_links;
+    for (int k = 0, i = 0; k < p.n_symbols; ++k)
+        for (; i < p.term_ends[k]; ++i) {
+            const kernel_term& term = p.terms[i];
+            const float early = (p.n_slots - 1) / 2.0f - term.sample / n_rx;
+            const clanes x = entry_of(term, means[k]) * (early * p.slot_time);
+            for (int rx = 0; rx < n_rx; ++rx)
+                y[term.sample + rx] += x * slope[term.link + rx];
+        }
+    lanes energy{};
+    for (int i = 0; i < p.n_slots * n_rx; ++i)
+        energy += norm(y[i]);
+    return energy;
+}
+
 /// The pass for `Rx` receive and `Tx` transmit antennas; 0 means any number.
 template <int Rx, int Tx>
 static pass_totals run_pass_for(const ostbc_pass& given)
@@ -37,24 +94,18 @@ static pass_totals run_pass_for(const ostbc_pass& given)
                 gain += norm(h[link]);
                 back[link] = clanes{};
             }
+            if (p.slot_time > 0)
+                received = cancel_slope(p, column, h, gain, n_rx, y);
 
             lanes sent{}, soft_fit{}, hard_fit{}, captured{};
             const kernel_term* first = p.terms;
             for (int k = 0; k < p.n_symbols; ++k) {
                 const kernel_term* end = p.terms + p.term_ends[k];
-                clanes matched{};
-                for (const kernel_term* term = first; term != end; ++term) {
-                    clanes g{};
-                    for (int rx = 0; rx < n_rx; ++rx)
-                        g = add_conj_product(g, h[term->link + rx], y[term->sample + rx]);
-                    matched.re += g.re * term->of_real[0] + g.im * term->of_real[1];
-                    matched.im += g.re * term->of_imag[0] + g.im * term->of_imag[1];
-                }
+                const clanes matched = match(first, end, h, y, n_rx);
                 captured += norm(matched);
                 const clanes amplitude = p.amplitudes[column * p.n_symbols + k];
                 const clanes power = by_axis(amplitude, amplitude);
-                const evidence e{by_axis(matched, amplitude) * (2 * p.inverse_noise),
-                                 power * (gain * p.inverse_noise)};
+                const evidence e = evidence_of(matched, amplitude, gain, p.inverse_noise);
                 *symbols++ = e;
 
                 const posterior free = posterior_of(p.points, e);
@@ -71,11 +122,17 @@ static pass_totals run_pass_for(const ostbc_pass& given)
 
                 const clanes s = by_axis(mean, amplitude);
                 for (const kernel_term* term = first; term != end; ++term) {
-                    const clanes x{s.re * term->of_real[0] + s.im * term->of_imag[0],
-                                   s.re * term->of_real[1] + s.im * term->of_imag[1]};
+                    const clanes x = entry_of(*term, s);
                     for (int rx = 0; rx < n_rx; ++rx)
                         back[term->link + rx] =
                             add_conj_product(back[term->link + rx], x, y[term->sample + rx]);
+                }
+                for (const kernel_term* term = first; p.slot_agreements && term != end; ++term) {
+                    clanes& agreement = p.slot_agreements[term->sample / n_rx];
+                    for (int rx = 0; rx < n_rx; ++rx)
+                        agreement =
+                            add_conj_product(agreement, entry_of(*term, s) * h[term->link + rx],
+                                             y[term->sample + rx]);
                 }
                 first = end;
             }

@@ -36,7 +36,7 @@ const char* kernel_name() { return kernels().name; }
 alphabet_view view_of(const alphabet& points)
 {
     return {reinterpret_cast<const float*>(points.points().data()), points.size(), points.bits(),
-            points.is_antipodal()};
+            points.is_antipodal(), points.is_square()};
 }
 
 } // namespace gr::ostbc_blind

@@ -3,7 +3,7 @@
 // Their sources include no library header with inline code: see lanes.h for why.
 #pragma once
 
-#include "lanes.h"
+#include "kalman.h"
 
 #include <gnuradio/ostbc_blind/api.h>
 
@@ -17,6 +17,7 @@ struct alphabet_view {
     int size;
     int bits;
     bool antipodal;
+    bool square;
 };
 
 /// code_term, with its indices multiplied out and its coefficients as plain floats.
@@ -68,11 +69,14 @@ struct ostbc_pass {
     const clanes* level; ///< [column][link]
     const clanes* slope; ///< [column][link], or null
     float inverse_noise;
+    /// Above 0, the time between slots: what the slope adds within a block is then cancelled.
+    float slot_time;
 
     evidence* symbols;         ///< out: [group][column][symbol]
     clanes* correlation;       ///< added to: [column][link]
     clanes* timed_correlation; ///< added to: the same, times time
     energy_moments* moments;   ///< added to: [column]
+    clanes* slot_agreements; ///< added to, or null: [slot], the model's conjugate times the samples
 };
 
 /// Eight guesses at the blocks of one position, a guess in each lane. Each starts from a choice
@@ -99,6 +103,18 @@ struct symbol_outputs {
     uint8_t* decisions;
 };
 
+/// Rows of complex numbers, eight to a vector.
+struct lane_rows {
+    clanes* data;
+    int row_stride, stride; ///< in vectors
+};
+
+/// Sums over bits, from their LLRs.
+struct bit_sums {
+    float errors;  ///< the expected number of wrong decisions
+    float entropy; ///< in bits
+};
+
 struct kernel_table {
     const char* name;
 
@@ -120,6 +136,31 @@ struct kernel_table {
     /// LLRs and decisions, given the same.
     void (*demap)(const alphabet_view& points, const cfloat* soft, const float* precision,
                   int count, const symbol_outputs& out);
+
+    /// The mean of each symbol, given the LLRs of its bits. Returns the summed variance.
+    float (*remap)(const alphabet_view& points, const float* llr, int count, cfloat* mean);
+    bit_sums (*weigh_bits)(const float* llr, int count);
+
+    /// Moves beliefs on in time. With a `rotation_stride` of 0, all share one rotation.
+    void (*predict)(belief* beliefs, int count, const transition& t, const clanes* rotations,
+                    int rotation_stride);
+    comparison (*compare)(const belief* beliefs, int count, const measurement& z);
+    /// Rotates beliefs by `phase_step`, and updates them. Returns the negative log-likelihood of
+    /// `z`, less a constant of its variance. `record` may be null.
+    float (*update)(belief* beliefs, int count, const measurement& z, const cfloat& phase_step,
+                    filtered* record);
+    /// Smooths one update's beliefs in place, and takes the adjoint back through `t`, which led to
+    /// it.
+    void (*smooth_back)(filtered* records, adjoint* later, int count, const transition& t);
+    /// Copies out values, and slopes times `frequency`.
+    belief_sums (*read_beliefs)(const belief* beliefs, int stride_bytes, int count, float frequency,
+                                clanes* value, clanes* slope);
+    /// out = (base + size step) factor
+    void (*add_scaled)(const clanes* base, const clanes* step, float size, const cfloat& factor,
+                       clanes* out, int count);
+    /// out = in matrix, for a matrix stored [n_inner][n_vectors].
+    void (*multiply)(const lane_rows& in, int n_rows, const clanes* matrix, int n_inner,
+                     int n_vectors, const lane_rows& out);
 
     float (*energy)(const cfloat* in, int count);
     /// powers[i] += |in[i]|^2, for a count that is a multiple of eight.

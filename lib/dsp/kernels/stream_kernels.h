@@ -161,6 +161,8 @@ static void combine_all(const cfloat* const* sources, const float* weights, int 
     int at = 0;
     for (; at + vectors * samples_per_vector <= count; at += vectors * samples_per_vector)
         combine_at<vectors, Complex>(sources, weights, n_sources, out, at, samples_per_vector);
+    for (; at + 2 * samples_per_vector <= count; at += 2 * samples_per_vector)
+        combine_at<2, Complex>(sources, weights, n_sources, out, at, samples_per_vector);
     for (; at < count; at += samples_per_vector)
         combine_at<1, Complex>(sources, weights, n_sources, out, at, count - at);
 }

@@ -7,6 +7,10 @@ namespace gr::ostbc_blind {
 
 constexpr float very_negative = -1e30f;
 constexpr int max_bits = 8;
+constexpr int max_levels = 1 << max_bits / 2;
+/// A difference of floats means nothing below this share of their size.
+constexpr float rounding = 1e-6f;
+constexpr float log_two = 0.69314718f;
 
 /// Within 0.002 of tanh.
 static inline lanes fast_tanh(lanes x)
@@ -25,6 +29,18 @@ static inline lanes fast_exp(lanes x)
     return y;
 }
 
+/// Within 2e-6 of log, for positive x.
+static inline lanes fast_log(lanes x)
+{
+    constexpr int root_half = 0x3f3504f3, mantissa_bits = 23;
+    const lane_mask exponent = (reinterpret_cast<lane_mask>(x) - root_half) >> mantissa_bits;
+    const lanes mantissa =
+        reinterpret_cast<lanes>(reinterpret_cast<lane_mask>(x) - exponent * (1 << mantissa_bits));
+    const lanes s = (mantissa - 1) / (mantissa + 1), s2 = s * s;
+    return __builtin_convertvector(exponent, lanes) * log_two +
+           s * (2 + s2 * (2.0f / 3 + s2 * 0.4f));
+}
+
 static inline clanes point_of(const alphabet_view& points, int i)
 {
     return splat_of(points.points + 2 * i);
@@ -41,6 +57,62 @@ struct posterior {
     lanes best;    ///< the log-likelihood of the likeliest point
 };
 
+/// One axis of a square alphabet, whose levels lie `stride` floats apart.
+struct axis {
+    const float* levels;
+    int stride, bits;
+    lanes score, precision;
+
+    float level(int i) const { return levels[i * stride]; }
+    lanes log_likelihood(int i) const { return (score - precision * level(i)) * level(i); }
+};
+
+static inline axis real_axis(const alphabet_view& points, const evidence& e)
+{
+    return {points.points, 2, points.bits / 2, e.score.re, e.precision.re};
+}
+
+static inline axis imaginary_axis(const alphabet_view& points, const evidence& e)
+{
+    return {points.points + 1, 2 << points.bits / 2, points.bits / 2, e.score.im, e.precision.im};
+}
+
+/// Returns the log-likelihood of the likeliest level.
+static inline lanes axis_posterior(const axis& a, lanes& mean, lanes& square)
+{
+    lanes values[max_levels], best = splat(very_negative), total{}, first{}, second{};
+    for (int i = 0; i < 1 << a.bits; ++i)
+        best = larger(best, values[i] = a.log_likelihood(i));
+    for (int i = 0; i < 1 << a.bits; ++i) {
+        const lanes weight = fast_exp(values[i] - best);
+        total += weight;
+        first += weight * a.level(i);
+        second += weight * (a.level(i) * a.level(i));
+    }
+    mean = first / total;
+    square = second / total;
+    return best;
+}
+
+/// Max-log LLRs of the `bits` of an index, from the log-likelihood of each of its values.
+template <class LogLikelihood>
+static inline void max_log(int bits, LogLikelihood log_likelihood_of, lanes* llr)
+{
+    // Folding away the last bit halves the table, so the cost is linear in its size.
+    lanes values[1 << max_bits];
+    for (int i = 0; i < 1 << bits; ++i)
+        values[i] = log_likelihood_of(i);
+    for (int bit = bits - 1; bit >= 0; --bit) {
+        lanes zero = splat(very_negative), one = zero;
+        for (int i = 0; i < 1 << bit; ++i) {
+            zero = larger(zero, values[2 * i]);
+            one = larger(one, values[2 * i + 1]);
+            values[i] = larger(values[2 * i], values[2 * i + 1]);
+        }
+        llr[bit] = one - zero;
+    }
+}
+
 static inline posterior posterior_of(const alphabet_view& points, const evidence& e)
 {
     if (points.antipodal) {
@@ -50,6 +122,11 @@ static inline posterior posterior_of(const alphabet_view& points, const evidence
                 larger(x.re, -x.re) + larger(x.im, -x.im) - dot(e.precision, square)};
     }
     posterior p{{}, {}, splat(very_negative)};
+    if (points.square) {
+        p.best = axis_posterior(real_axis(points, e), p.mean.re, p.square.re) +
+                 axis_posterior(imaginary_axis(points, e), p.mean.im, p.square.im);
+        return p;
+    }
     for (int i = 0; i < points.size; ++i)
         p.best = larger(p.best, log_likelihood(e, point_of(points, i)));
     lanes total{};
@@ -72,18 +149,15 @@ static inline void llrs_of(const alphabet_view& points, const evidence& e, lanes
         llr[points.bits - 1] = x.re;
         return;
     }
-    lanes best[max_bits][2];
-    for (int bit = 0; bit < points.bits; ++bit)
-        best[bit][0] = best[bit][1] = splat(very_negative);
-    for (int i = 0; i < points.size; ++i) {
-        const lanes value = log_likelihood(e, point_of(points, i));
-        for (int bit = 0; bit < points.bits; ++bit) {
-            lanes& side = best[bit][(i >> (points.bits - 1 - bit)) & 1];
-            side = larger(side, value);
-        }
+    if (!points.square)
+        return max_log(
+            points.bits, [&](int i) { return log_likelihood(e, point_of(points, i)); }, llr);
+    const axis axes[] = {imaginary_axis(points, e), real_axis(points, e)};
+    for (const axis& a : axes) {
+        max_log(
+            a.bits, [&](int i) { return a.log_likelihood(i); }, llr);
+        llr += a.bits;
     }
-    for (int bit = 0; bit < points.bits; ++bit)
-        llr[bit] = best[bit][1] - best[bit][0];
 }
 
 /// Writes `count` lanes to symbols first, first + stride, ...
@@ -163,6 +237,70 @@ static void demap(const alphabet_view& points, const cfloat* soft, const float* 
         write_symbols(points, evidence_of(load_split(soft + at, valid), precisions), valid, at, 1,
                       out);
     }
+}
+
+/// The mean and the mean squares of symbols whose bits are independent, with these LLRs.
+static inline posterior posterior_of(const alphabet_view& points, const lanes* llr)
+{
+    if (points.antipodal) {
+        const clanes corner = point_of(points, points.size - 1);
+        return {by_axis(corner, {fast_tanh(llr[points.bits - 1] / 2), fast_tanh(llr[0] / 2)}),
+                by_axis(corner, corner), lanes{}};
+    }
+    lanes chances[1 << max_bits];
+    chances[0] = splat(1);
+    for (int bit = 0; bit < points.bits; ++bit) {
+        const lanes one = (1 + fast_tanh(llr[bit] / 2)) / 2;
+        for (int i = (1 << bit) - 1; i >= 0; --i) {
+            chances[2 * i + 1] = chances[i] * one;
+            chances[2 * i] = chances[i] - chances[2 * i + 1];
+        }
+    }
+    posterior p{};
+    for (int i = 0; i < points.size; ++i) {
+        const clanes s = point_of(points, i);
+        p.mean += s * chances[i];
+        p.square += by_axis(s, s) * chances[i];
+    }
+    return p;
+}
+
+static float remap(const alphabet_view& points, const float* llr, int count, cfloat* mean)
+{
+    const lanes index = {0, 1, 2, 3, 4, 5, 6, 7};
+    lanes variance{};
+    for (int at = 0; at < count; at += n_lanes) {
+        const int valid = lanes_left(count, at);
+        lanes bits[max_bits] = {};
+        for (int lane = 0; lane < valid; ++lane)
+            for (int bit = 0; bit < points.bits; ++bit)
+                bits[bit][lane] = *llr++;
+        const posterior p = posterior_of(points, bits);
+        store_split(mean + at, p.mean, valid);
+        variance += index < float(valid) ? p.square.re + p.square.im - norm(p.mean) : lanes{};
+    }
+    return sum(variance);
+}
+
+static bit_sums weigh_bits(const float* llr, int count)
+{
+    constexpr float certain = 20; // beyond this, a bit adds less than a float can hold
+    lanes errors{}, entropy{};
+    const auto add = [&](lanes values) {
+        const lanes size = smaller(larger(values, -values), splat(certain));
+        const lanes odds = fast_exp(-size), error = odds / (1 + odds);
+        errors += error;
+        // The series of -log(1 - error), its last term adjusted to be exact at a half.
+        entropy += error * (size + 1 + error * (0.5f + error * (0.2867f + error * 0.517f)));
+    };
+    int at = 0;
+    for (; at + n_lanes <= count; at += n_lanes)
+        add(load(llr + at));
+    lanes last = splat(certain);
+    for (int lane = 0; at + lane < count; ++lane)
+        last[lane] = llr[at + lane];
+    add(last);
+    return {sum(errors), sum(entropy) / log_two};
 }
 
 } // namespace gr::ostbc_blind

@@ -1,6 +1,7 @@
 // Compiled once for each instruction set, which KERNEL_SET names.
 #include "block_kernels.h"
 #include "guess_kernels.h"
+#include "kalman_kernels.h"
 #include "stream_kernels.h"
 #include "symbol_kernels.h"
 
@@ -19,6 +20,15 @@ extern const kernel_table TABLE(KERNEL_SET) = {NAME(KERNEL_SET),
                                                deal,
                                                soft_decide,
                                                demap,
+                                               remap,
+                                               weigh_bits,
+                                               predict,
+                                               compare,
+                                               update,
+                                               smooth_back,
+                                               read_beliefs,
+                                               add_scaled,
+                                               multiply,
                                                energy,
                                                add_powers,
                                                add_up,

@@ -1,8 +1,8 @@
 // The receivers for structured transmit delay.
 #include "acquisition/delay_fitter.h"
-#include "guarded_demodulator.h"
-#include "kernels/kernels.h"
-#include "search_policy.h"
+#include "informed_receiver.h"
+#include "tracking/delay_model.h"
+#include "tracking_receiver.h"
 
 #include <map>
 #include <optional>
@@ -21,6 +21,9 @@ const std::map<std::string, delay_fitter::subspace_method> subspace_methods = {
     {"subspace_known_order", &delay_subspace::by_known_orders},
     {"known_support", &delay_subspace::by_known_support}};
 
+/// The pilots that start the tracker in a moving channel: as many as it takes in a step.
+constexpr int most_excerpt_blocks = n_lanes;
+
 class delay_demodulator : public guarded_demodulator
 {
 public:
@@ -28,8 +31,7 @@ public:
         : guarded_demodulator(shape_of(format, settings.n_rx),
                               (format.order + 1) * format.n_tx * settings.n_rx, 1),
           d_format(format), d_settings(settings), d_centre((shape().n_samples - 1) / 2.0),
-          d_fitter(d_format, settings.n_rx, settings.cfo_range),
-          d_precisions(format.layout.n_symbols())
+          d_fitter(d_format, settings.n_rx, settings.cfo_range)
     {
         check_settings();
     }
@@ -81,36 +83,9 @@ private:
     {
         d_power = power;
         d_fitter.load(streams, power);
-        if (d_settings.method != "auto") {
-            d_state = baseline();
-        } else if (!context.follows) {
-            d_state = search();
-            d_policy.searched(false, d_state.noise_var);
-        } else {
-            result.searched = track(context);
-        }
-        d_removed_offset = context.removed_offset;
-        if (result.searched)
-            detect(d_state);
+        d_state = d_settings.method == "auto" ? search() : baseline();
+        detect(d_state);
         report(context, result);
-    }
-
-    bool track(const frame_context& context)
-    {
-        d_state.taps *= phasor(d_state.cfo * (shape().n_samples / 2.0 + context.gap) +
-                               d_state.wander_at(d_format.n_blocks() - 1));
-        d_state.cfo -= context.removed_offset - d_removed_offset;
-        d_state.taps *= phasor(d_state.cfo * shape().n_samples / 2.0);
-        d_state.wander.resize(0);
-        refine(d_state, 6);
-        if (!d_policy.needs_search(d_state.pilots_agree, d_state.trusted, d_state.noise_var))
-            return false;
-        delay_state found = search();
-        const bool confirmed = d_state.pilots_agree && d_state.noise_var < 1.02 * found.noise_var;
-        if (!confirmed)
-            d_state = std::move(found);
-        d_policy.searched(confirmed, d_state.noise_var);
-        return true;
     }
 
     /// Every method but `auto`. The paper has no offset, so its estimators assume none.
@@ -164,14 +139,7 @@ private:
 
     void report(const frame_context& context, frame_result& result)
     {
-        for_each_symbol(d_format, [&](int index, int tx, int row, int block) {
-            result.soft[index] = d_fitter.equaliser().soft()[tx](row, block);
-            d_precisions[index] = d_fitter.equaliser().precision(tx, row, block);
-        });
-        kernels().demap(view_of(d_format.layout.points()), result.soft.data(), d_precisions.data(),
-                        result.soft.size(),
-                        {result.llr.data(), context.want_symbols ? result.soft.data() : nullptr,
-                         result.decisions.data()});
+        d_fitter.equaliser().demap(0, d_format.n_blocks(), context.want_symbols, result);
         const double wander = d_state.wander.size() ? d_state.wander.mean() : 0;
         Eigen::Map<row_major>(result.channel.data(), d_state.taps.rows(), d_state.taps.cols()) =
             (d_state.taps * phasor(wander - d_state.cfo * d_centre)).cast<cfloat>();
@@ -186,13 +154,10 @@ private:
     const delay_settings d_settings;
     const double d_centre;
     delay_fitter d_fitter;
-    VectorXf d_precisions;
 
     float d_power = 0;
     int d_steps = 0;
     delay_state d_state;
-    double d_removed_offset = 0;
-    search_policy d_policy;
     std::optional<delay_state> d_truth;
 };
 
@@ -200,7 +165,31 @@ private:
 
 demodulator::sptr make_delay_demodulator(const delay_format& format, const delay_settings& settings)
 {
-    return std::make_shared<delay_demodulator>(format, settings);
+    blind_searches searches{std::make_shared<delay_demodulator>(format, settings)};
+    const auto make_model = [=] {
+        return make_delay_model(format, settings.n_rx, equalisers.at(settings.equaliser));
+    };
+    if (settings.method == "informed")
+        return make_informed_receiver(searches.whole, make_model);
+    if (settings.method != "auto")
+        return searches.whole;
+    const int count = leading_pilot_blocks(format, most_excerpt_blocks);
+    if (count * format.symbols_per_block >= format.n_tx * (format.order + 1)) {
+        // With equal orders, the antennas are delayed as in a frame's first part.
+        delay_format excerpt = format;
+        const auto pilots = format.layout.pilots().begin();
+        excerpt.layout = {format.layout.points(),
+                          {pilots, pilots + count * format.n_tx * format.symbols_per_block}};
+        excerpt.orders.resize(format.n_tx, format.order);
+        const delay_settings from_pilots{settings.n_rx, "pilot_ls", "dfe", settings.cfo_range};
+        searches.make_excerpt = [=] {
+            return std::make_shared<delay_demodulator>(excerpt, from_pilots);
+        };
+        searches.last_time = count * format.block_length() - 1;
+    }
+    return std::make_shared<tracking_receiver>(make_model(), std::move(searches),
+                                               (format.order + 1) * format.n_tx * settings.n_rx,
+                                               settings.cfo_range);
 }
 
 } // namespace gr::ostbc_blind

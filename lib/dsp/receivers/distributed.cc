@@ -2,7 +2,9 @@
 #include "waveforms/distributed.h"
 #include "acquisition/link_search.h"
 #include "detection/varying_detector.h"
-#include "guarded_demodulator.h"
+#include "informed_receiver.h"
+#include "tracking/distributed_model.h"
+#include "tracking_receiver.h"
 
 #include <utility>
 
@@ -53,15 +55,10 @@ private:
     {
         d_streams = streams;
         d_power = power;
-        const double shift =
-            std::exchange(d_removed_offset, context.removed_offset) - context.removed_offset;
-        if (d_settings.method != "auto") {
+        if (d_settings.method == "auto")
+            search(context, result);
+        else
             from_training(context, result);
-        } else {
-            result.searched = !(context.follows && d_trusted && track(shift, context, result));
-            if (result.searched)
-                search(context, result);
-        }
         report(result);
     }
 
@@ -123,21 +120,6 @@ private:
         finish(context, result);
     }
 
-    /// The previous frame's offsets reach across this one; its gains come from the training.
-    bool track(double shift, const frame_context& context, frame_result& result)
-    {
-        const float before = d_noise_var;
-        update_links(d_n_training, [&](const link_set& links) {
-            return d_estimator.fit_gains(links.offsets.array() + shift);
-        });
-        const float on_training = d_noise_var;
-        update_links(adopt_decisions(d_format.n_blocks(), result),
-                     [&](const link_set& links) { return d_estimator.polish(links, 1); });
-        finish(context, result);
-        return d_trusted && d_noise_var < 1.3f * std::max(before, on_training) &&
-               on_training < 2 * d_noise_var;
-    }
-
     /// An offset's error turns the channel ever further, so decisions extend the training by steps.
     void search(const frame_context& context, frame_result& result)
     {
@@ -186,7 +168,6 @@ private:
 
     const cfloat* const* d_streams = nullptr;
     float d_power = 0, d_noise_var = 0;
-    double d_removed_offset = 0;
     bool d_trusted = false;
 };
 
@@ -195,7 +176,15 @@ private:
 demodulator::sptr make_distributed_demodulator(const distributed_format& format,
                                                const distributed_settings& settings)
 {
-    return std::make_shared<distributed_demodulator>(format, settings);
+    const auto still = std::make_shared<distributed_demodulator>(format, settings);
+    if (settings.method == "informed")
+        return make_informed_receiver(still,
+                                      [=] { return make_distributed_model(format, settings); });
+    if (settings.method != "auto" || format.n_blocks() == 0)
+        return still;
+    return std::make_shared<tracking_receiver>(
+        make_distributed_model(format, settings), blind_searches{still},
+        format.block_code.n_tx() * settings.n_rx, settings.cfo_range);
 }
 
 } // namespace gr::ostbc_blind

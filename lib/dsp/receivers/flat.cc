@@ -1,13 +1,18 @@
 // The flat-fading receivers: the published estimators, the pilot baseline, and `auto`.
 #include "acquisition/flat_search.h"
 #include "grid_demodulator.h"
+#include "informed_receiver.h"
 #include "published/flat_methods.h"
+#include "tracking/ostbc_model.h"
 
 #include <gnuradio/ostbc_blind/flat.h>
 
 namespace gr::ostbc_blind {
 
 namespace {
+
+/// Enough for the search, and still over a Doppler shift of 0.2 % of the symbol rate.
+constexpr int excerpt_blocks = 24;
 
 class flat_demodulator : public grid_demodulator
 {
@@ -34,7 +39,7 @@ public:
     }
 
 private:
-    em_estimator& refinement() override { return d_refinement; }
+    int take_iterations() override { return d_refinement.take_steps(); }
 
     candidate search(float power) override
     {
@@ -57,7 +62,18 @@ private:
 demodulator::sptr make_flat_demodulator(const ostbc_format& format, const flat_settings& settings)
 {
     require(format.n_carriers() == 1, "a flat link has one row of powers");
-    return std::make_shared<flat_demodulator>(format, settings);
+    const auto make = [settings](const ostbc_format& part) {
+        return std::make_shared<flat_demodulator>(part, settings);
+    };
+    if (settings.method == "informed")
+        return make_informed_receiver(make(format),
+                                      [=] { return make_flat_model(format, settings.n_rx); });
+    if (settings.method != "auto")
+        return make(format);
+    blind_searches searches = searches_for(format, excerpt_blocks, make);
+    return std::make_shared<tracking_receiver>(
+        make_flat_model(format, settings.n_rx), std::move(searches),
+        format.block_code.n_tx() * settings.n_rx, settings.cfo_range);
 }
 
 } // namespace gr::ostbc_blind

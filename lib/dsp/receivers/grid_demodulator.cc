@@ -31,46 +31,17 @@ void grid_demodulator::estimate(const cfloat* const* streams, float power,
         require(d_truth.has_value(), "the informed receiver has not been given the true channel");
         d_truth->noise_var = power / 10;
         d_current = assess(d_grid, *d_truth);
-    } else if (d_method == "auto" && context.follows) {
-        result.searched = track(power, context);
     } else {
         d_current = search(power);
-        d_policy.searched(false, d_current.state.noise_var);
     }
-    d_removed_offset = context.removed_offset;
-    if (result.searched)
-        d_grid.pass(d_current.state, d_grid.whole());
+    d_grid.pass(d_current.state, d_grid.whole());
     report(context, result);
-}
-
-/// Starts from the previous frame. Returns whether a search was needed as well.
-bool grid_demodulator::track(float power, const frame_context& context)
-{
-    channel_state& state = d_current.state;
-    state.slope.clear();
-    em_estimator::recentre(state, d_grid.duration() + context.gap);
-    state.centre = 0;
-    state.cfo -= context.removed_offset - d_removed_offset;
-    refinement().refine_in_place(d_current, d_grid.whole(), 8);
-    const fit& quality = d_current.quality;
-    if (!d_policy.needs_search(quality.pilots_agree, quality.trusted(), state.noise_var))
-        return false;
-    refinement().refine_in_place(d_current, d_grid.whole(), 1); // for a fit that is up to date
-    candidate found = search(power);
-    // Both are weighed under the prior that the search has just learnt.
-    d_current.order_penalty = refinement().order_penalty(state);
-    const float lead = log_bayes_factor(d_current, found);
-    const bool confirmed = quality.pilots_agree && lead > -0.5f * d_grid.n_positions();
-    if (!(lead > 0 && quality.pilots_agree))
-        d_current = std::move(found);
-    d_policy.searched(confirmed, d_current.state.noise_var);
-    return true;
 }
 
 void grid_demodulator::report(const frame_context& context, frame_result& result)
 {
     const channel_state& state = d_current.state;
-    d_grid.demap(context.want_symbols, result);
+    d_grid.demap(d_grid.whole(), context.want_symbols, result);
     // The drift is left out: this is the frame's mean channel, turned back to its first sample.
     const cfloat turn(phasor(-state.cfo * state.centre));
     const int n_links = d_grid.n_links();
@@ -83,7 +54,7 @@ void grid_demodulator::report(const frame_context& context, frame_result& result
     result.offsets[0] = state.cfo;
     result.noise_var = state.noise_var;
     result.snr = link_power(d_grid, state) / state.noise_var;
-    result.iterations = refinement().take_steps();
+    result.iterations = take_iterations();
     result.trusted = d_current.quality.trusted();
 }
 
@@ -121,6 +92,30 @@ void grid_demodulator::detect_differentially(const frame_context& context, frame
     result.offsets[0] = 0;
     result.snr = link_power / result.noise_var;
     result.trusted = gains.mean() * points.min_distance() * points.min_distance() > 16;
+}
+
+blind_searches searches_for(const ostbc_format& format, int n_blocks,
+                            std::function<demodulator::sptr(const ostbc_format&)> make_search)
+{
+    blind_searches searches{make_search(format)};
+    if (format.n_blocks() < 2 * n_blocks)
+        return searches;
+    const frame_layout& layout = format.layout;
+    const int per_block = layout.n_symbols() / format.n_blocks(),
+              n_slots = format.block_code.n_slots();
+    int pilot = 0;
+    while (pilot < layout.n_symbols() && !layout.is_pilot(pilot))
+        ++pilot;
+    const int first =
+        std::min(pilot % layout.n_symbols() / per_block, format.n_blocks() - n_blocks);
+    const auto begin = layout.pilots().begin() + first * per_block;
+    const ostbc_format excerpt{
+        format.block_code, {layout.points(), {begin, begin + n_blocks * per_block}}, format.powers};
+    searches.make_excerpt = [=] { return make_search(excerpt); };
+    searches.first_sample = long(first) * n_slots * format.n_carriers();
+    searches.first_time = first * n_slots;
+    searches.last_time = (first + n_blocks) * n_slots - 1;
+    return searches;
 }
 
 } // namespace gr::ostbc_blind

@@ -1,15 +1,14 @@
 #pragma once
 
 #include "acquisition/em_estimator.h"
-#include "guarded_demodulator.h"
-#include "search_policy.h"
+#include "tracking_receiver.h"
 
 #include <optional>
 
 namespace gr::ostbc_blind {
 
-/// What the flat and OFDM receivers share: detection, tracking from frame to frame, and the
-/// informed and differential baselines. A scheme adds the search for a first estimate.
+/// What the flat and OFDM receivers share: detection through a channel that is still for the
+/// frame, and the informed and differential baselines. A scheme adds its estimators.
 class grid_demodulator : public guarded_demodulator
 {
 public:
@@ -22,7 +21,8 @@ protected:
 
     /// An estimate from the loaded frame alone, by the chosen method.
     virtual candidate search(float power) = 0;
-    virtual em_estimator& refinement() = 0;
+    /// Of the latest search.
+    virtual int take_iterations() = 0;
 
     block_grid d_grid;
     const std::string d_method;
@@ -30,14 +30,16 @@ protected:
 private:
     void estimate(const cfloat* const* streams, float power, const frame_context& context,
                   frame_result& result) final;
-    bool track(float power, const frame_context& context);
     void detect_differentially(const frame_context& context, frame_result& result);
     void report(const frame_context& context, frame_result& result);
 
     candidate d_current;
-    double d_removed_offset = 0;
-    search_policy d_policy;
     std::optional<channel_state> d_truth;
 };
+
+/// Blind searches for a format: `make_search` gives one for it, or for an excerpt of `n_blocks` at
+/// its first pilots.
+blind_searches searches_for(const ostbc_format& format, int n_blocks,
+                            std::function<demodulator::sptr(const ostbc_format&)> make_search);
 
 } // namespace gr::ostbc_blind

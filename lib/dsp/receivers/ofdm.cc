@@ -1,19 +1,23 @@
 // The OFDM receivers: picks an estimator by name, and runs it on each frame.
 #include "acquisition/ofdm_search.h"
 #include "grid_demodulator.h"
+#include "informed_receiver.h"
 #include "published/chang_detector.h"
 #include "published/sarmadi_subspace.h"
+#include "tracking/ostbc_model.h"
 
 namespace gr::ostbc_blind {
 
 namespace {
+
+/// The fewest blocks that show an offset.
+constexpr int excerpt_blocks = 2;
 
 class carrier_demodulator : public grid_demodulator
 {
 public:
     carrier_demodulator(const ostbc_format& format, const ofdm_settings& settings)
         : grid_demodulator(format, settings.n_rx, settings.method, settings.times),
-          d_refinement(d_grid, settings.cfo_range, {}),
           d_rotations(symmetries(d_grid.block_code(), d_grid.layout().points()))
     {
         if (d_method == "auto") {
@@ -39,15 +43,12 @@ public:
     }
 
 private:
-    em_estimator& refinement() override { return d_refinement; }
+    int take_iterations() override { return d_search ? d_search->take_steps() : 0; }
 
     candidate search(float power) override
     {
-        if (d_search) {
-            auto [estimate, prior] = d_search->run(power);
-            d_refinement.set_basis(prior.basis);
-            return estimate;
-        }
+        if (d_search)
+            return d_search->run(power);
         if (d_pilots)
             return assess(d_grid, d_pilots->estimate());
         if (d_chang)
@@ -66,7 +67,6 @@ private:
         return assess(d_grid, {d_grid.to_field(turned), {}, 0, 0, noise_var});
     }
 
-    em_estimator d_refinement;
     std::vector<MatrixXcd> d_rotations;
     std::optional<ofdm_search> d_search;
     std::optional<pilot_estimator> d_pilots;
@@ -91,11 +91,29 @@ demodulator::sptr make_carrier_demodulator(const ostbc_format& format,
     require((settings.times.empty() || settings.times.size() == n_carriers) &&
                 all_finite(settings.times),
             "times needs a finite value for each carrier of the frame");
+    if (const auto [first, last] =
+            std::minmax_element(settings.times.begin(), settings.times.end());
+        first != last)
+        require(*last - *first <= max_time_span, "times must lie within " +
+                                                     std::to_string(max_time_span) +
+                                                     " OFDM symbols of each other");
     require_between("fft_size", settings.fft_size, 2, 1 << 16);
     require(settings.delay_range.width() >= 0 && settings.delay_range.width() < settings.fft_size,
             "delay_range must run from low to high, and be shorter than fft_size");
     require_offset_range(settings.cfo_range);
-    return std::make_shared<carrier_demodulator>(format, settings);
+    const auto make = [settings](const ostbc_format& part) {
+        return std::make_shared<carrier_demodulator>(part, settings);
+    };
+    if (settings.method == "informed")
+        return make_informed_receiver(make(format),
+                                      [=] { return make_response_model(format, settings.n_rx); });
+    // With `times`, the search's own prior holds the channel's motion.
+    if (settings.method != "auto" || !settings.times.empty())
+        return make(format);
+    blind_searches searches = searches_for(format, excerpt_blocks, make);
+    return std::make_shared<tracking_receiver>(
+        make_ofdm_model(format, settings), std::move(searches),
+        n_carriers * format.block_code.n_tx() * settings.n_rx, settings.cfo_range);
 }
 
 } // namespace gr::ostbc_blind

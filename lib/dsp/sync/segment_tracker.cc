@@ -14,6 +14,11 @@ constexpr int mixing_chunk = 1024;
 constexpr int timing_chunk = 256;
 /// The clock's wander from one segment to the next.
 constexpr double clock_wander = 0.2e-6;
+/// A word that is off by fewer samples than this cannot have lost one.
+constexpr double harmless_slip = 0.4;
+/// How far fading may move the centre of a word's echoes, in units of their RMS spread; and the
+/// words over which the size of such moves is averaged.
+constexpr double fading_reach = 1.5, fading_memory = 4;
 
 const sync_settings& checked(const sync_settings& settings, const air_format& format)
 {
@@ -35,11 +40,12 @@ const sync_settings& checked(const sync_settings& settings, const air_format& fo
 
 segment_tracker::segment_tracker(const air_format& format, const sync_settings& settings)
     : d_format(checked(format)), d_settings(checked(settings, format)), d_finder(format, settings),
-      d_meter(format, settings), d_interpolator(pulse_of(format), format.samples_per_symbol),
+      d_meter(format, settings), d_sounder(format, settings),
+      d_interpolator(pulse_of(format), format.samples_per_symbol),
       d_history(4 * d_meter.reach() + format.word_samples()),
       // The stream begins after a little silence, so that a word at its very start is found.
       d_samples(settings.n_rx, std::vector<cfloat>(2 * d_history)), d_size(2 * d_history),
-      d_dc(settings.n_rx), d_search_from(d_history)
+      d_dc(settings.n_rx), d_search_from(d_history), d_word(d_sounder.length(), settings.n_rx)
 {
 }
 
@@ -97,7 +103,7 @@ void segment_tracker::discard(long position)
     d_timing.time -= count;
 }
 
-std::optional<frame_context> segment_tracker::step()
+const segment_context* segment_tracker::step()
 {
     if (d_state != state::searching)
         return follow();
@@ -158,7 +164,7 @@ void segment_tracker::restart_timing(const word_reading& word)
 /// Measures a word that the finder has found: each round removes more of the offset.
 bool segment_tracker::confirm()
 {
-    std::optional<word_reading> word = word_reading{{d_timing.time, d_offset}, 0};
+    std::optional<word_reading> word = word_reading{{d_timing.time, d_offset}, 0, 0};
     for (int round = 0; round < 3 && word; ++round)
         word = d_meter.measure(streams_at(0).data(), d_dc.data(), *word, false, false);
     if (!word)
@@ -179,9 +185,15 @@ bool segment_tracker::advance_timing(const word_reading& word)
     Eigen::Matrix2d p = transition * d_timing.covariance * transition.transpose();
     p(1, 1) += clock_wander * clock_wander;
     const double predicted = d_timing.time + length * (1 + d_timing.clock);
-    const double surprise = word.time - predicted, variance = p(0, 0) + word.time_variance;
-    if (std::abs(surprise) > 3 * std::sqrt(variance) + 0.1)
+    const double surprise = word.time - predicted, by_chance = p(0, 0) + word.time_variance;
+    // Fading moves the centre of the echoes, but only among the echoes.
+    if (std::abs(surprise) >
+        3 * std::sqrt(by_chance) + harmless_slip + fading_reach * word.echo_spread)
         return false;
+    d_fading_variance = std::max(
+        d_fading_variance + (surprise * surprise - by_chance - d_fading_variance) / fading_memory,
+        0.0);
+    const double variance = by_chance + d_fading_variance;
     const Eigen::Vector2d gain = p.col(0) / variance;
     const double limit = 2 * d_settings.max_clock;
     d_timing = {predicted + gain[0] * surprise,
@@ -190,7 +202,7 @@ bool segment_tracker::advance_timing(const word_reading& word)
     return true;
 }
 
-std::optional<frame_context> segment_tracker::follow()
+const segment_context* segment_tracker::follow()
 {
     measure_dc();
     const int word_samples = d_format.word_samples(), length = d_format.segment_samples();
@@ -228,7 +240,13 @@ std::optional<frame_context> segment_tracker::follow()
     const double elapsed = d_format.data_symbols * d_placement.period + gap * stretch;
     d_placement = {first, rate * stretch, d_offset,
                    std::fmod(d_placement.phase + d_placement.offset * elapsed, 2 * pi)};
-    const frame_context context{d_follows, gap / rate, d_offset * rate};
+    static_cast<frame_context&>(d_context) = {d_follows, gap / rate, d_offset * rate, true, true};
+    d_context.opening.taps.clear();
+    d_context.closing.taps.clear();
+    if (d_settings.common_offset)
+        sound(-double(word_samples) / rate - d_format.guard_symbols, false, d_context.opening);
+    if (d_settings.common_offset && continuous)
+        sound(d_format.data_symbols + d_format.guard_symbols, closed, d_context.closing);
 
     d_follows = continuous;
     if (next && !steady) {
@@ -242,30 +260,53 @@ std::optional<frame_context> segment_tracker::follow()
     // Lost samples bring the next word early, so a miss sends the search back over this segment.
     d_search_from = closed ? end + word_samples - d_format.chirp_samples : start + word_samples / 2;
     d_spent = d_state == state::locked ? d_timing.time : d_search_from;
-    return context;
+    return &d_context;
+}
+
+/// Sounds the word that begins at `first_symbol`.
+void segment_tracker::sound(double first_symbol, bool closing, sounding& out)
+{
+    cfloat* streams[max_rx];
+    for (int rx = 0; rx < d_settings.n_rx; ++rx)
+        streams[rx] = &d_word(0, rx);
+    resample(first_symbol + d_sounder.first(), d_word.rows(), streams);
+    d_sounder.measure(d_word, closing, out);
+    out.time += first_symbol;
 }
 
 void segment_tracker::extract(cfloat* const* streams)
 {
+    resample(0, d_format.data_symbols, streams);
+    discard(d_spent);
+}
+
+/// Symbols count from the first of the segment's frames. Samples that are not held count as zeros.
+void segment_tracker::resample(double first_symbol, int n_symbols, cfloat* const* streams)
+{
     const auto [start, period, offset, phase] = d_placement;
     const int reach = d_interpolator.reach() + 1, rate = d_format.samples_per_symbol;
     d_mixed.resize(std::ceil(mixing_chunk * period) + 2 * reach + rate + 2);
-    for (int at = 0; at < d_format.data_symbols; at += mixing_chunk) {
-        const int count = std::min(mixing_chunk, d_format.data_symbols - at);
-        const long first = std::floor(start + at * period) - reach;
+    for (int at = 0; at < n_symbols; at += mixing_chunk) {
+        const int count = std::min(mixing_chunk, n_symbols - at);
+        const long first = std::floor(start + (first_symbol + at) * period) - reach;
         const int n_mixed = std::ceil(count * period) + 2 * reach;
+        const long from = std::clamp<long>(first, 0, d_size),
+                   to = std::clamp<long>(first + n_mixed, from, d_size);
+        if (to - from < n_mixed)
+            std::fill(d_mixed.begin(), d_mixed.end(), 0);
         for (int rx = 0; rx < d_settings.n_rx; ++rx) {
-            kernels().mix(&d_samples[rx][first], d_dc[rx], -phase - offset * (first - start),
-                          -offset, d_mixed.data(), n_mixed);
+            if (to > from)
+                kernels().mix(&d_samples[rx][from], d_dc[rx], -phase - offset * (from - start),
+                              -offset, &d_mixed[from - first], to - from);
             for (int done = 0; done < count; done += timing_chunk) {
                 const int n = std::min(timing_chunk, count - done);
-                const double middle = start + (at + done + (n - 1) / 2.0) * period - first;
+                const double middle =
+                    start + (first_symbol + at + done + (n - 1) / 2.0) * period - first;
                 d_interpolator.run(d_mixed.data(), middle - (n - 1) / 2.0 * rate,
                                    streams[rx] + at + done, n);
             }
         }
     }
-    discard(d_spent);
 }
 
 } // namespace gr::ostbc_blind

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "word_meter.h"
+#include "word_sounder.h"
 
 #include <gnuradio/ostbc_blind/frame.h>
 
@@ -20,8 +21,9 @@ public:
     void push(const cfloat* const* streams, int count);
     /// Adds the silence after the stream's end. Returns false once only silence is left.
     bool pad();
-    /// Does one piece of work. If that yields a segment, call extract() next.
-    std::optional<frame_context> step();
+    /// Does one piece of work. If that yields a segment, call extract() next. Its context
+    /// lasts until the next step, and does not say how many frames it has.
+    const segment_context* step();
     /// Writes data_symbols to each stream.
     void extract(cfloat* const* streams);
 
@@ -41,7 +43,9 @@ private:
 
     int needed() const;
     void search();
-    std::optional<frame_context> follow();
+    const segment_context* follow();
+    void resample(double first_symbol, int n_symbols, cfloat* const* streams);
+    void sound(double first_symbol, bool closing, sounding& out);
     bool confirm();
     void restart_timing(const word_reading& word);
     bool advance_timing(const word_reading& word);
@@ -53,6 +57,7 @@ private:
     const sync_settings d_settings;
     word_finder d_finder;
     word_meter d_meter;
+    word_sounder d_sounder;
     interpolator d_interpolator;
     const int d_history; ///< samples kept before a word
 
@@ -66,6 +71,9 @@ private:
     double d_offset = 0;
     int d_offset_readings = 0, d_dc_readings = 0;
     bool d_follows = false;
+    double d_fading_variance = 0; ///< of a word's time, as paths rise and fall
+    segment_context d_context;
+    MatrixXcf d_word;
 
     struct placement {
         double start, period; ///< of the frames' symbols, in samples

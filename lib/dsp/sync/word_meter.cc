@@ -172,7 +172,7 @@ std::optional<word_meter::trial> word_meter::try_offset(const cfloat* const* str
     const peak early = find_peak(0, n_links, d_energies.head(n_links).sum());
     const peak late = find_peak(n_links, n_links, d_energies.tail(n_links).sum());
     if (!(early.share > threshold && late.share > threshold &&
-          is_balanced(early.gathered, late.gathered)) ||
+          (locked || is_balanced(early.gathered, late.gathered))) ||
         (locked && has_slipped()))
         return {};
 
@@ -193,7 +193,8 @@ std::optional<word_meter::trial> word_meter::try_offset(const cfloat* const* str
             ? std::pair((early.centre + late.centre) / 2, (early.spread + late.spread) / 2)
             : centre_link_by_link();
     const word_reading reading{{first + centre / 2, expected.offset + step},
-                               2 * spread / snr + d_settings.jitter * d_settings.jitter};
+                               2 * spread / snr + d_settings.jitter * d_settings.jitter,
+                               d_settings.lead_symbols > 0 ? std::sqrt(spread) / 2 : 0};
     return trial{reading, expected.offset + coarse, agreement};
 }
 

@@ -16,17 +16,33 @@ using block_rows = std::vector<row_major>;
 /// [tap][link], where a link's index is tx * n_rx + rx.
 using tap_matrix = MatrixXcd;
 
-/// Calls visit(index into the layout, tx, row, block) for every symbol of a frame.
+/// Calls visit(index into the layout, tx, row, block) for every symbol of blocks [first, last).
 template <class Visit>
-void for_each_symbol(const delay_format& format, Visit visit)
+void for_each_symbol(const delay_format& format, int first, int last, Visit visit)
 {
-    const int n_blocks = format.n_blocks(), per_part = format.blocks_per_part();
-    for (int block = 0, index = 0; block < n_blocks; ++block)
+    const int per_part = format.blocks_per_part();
+    int index = first * format.n_tx * format.symbols_per_block;
+    for (int block = first; block < last; ++block)
         for (int tx = 0; tx < format.n_tx; ++tx) {
             const int delay = format.delay(block / per_part, tx);
             for (int s = 0; s < format.symbols_per_block; ++s)
                 visit(index++, tx, delay + s, block);
         }
+}
+
+template <class Visit>
+void for_each_symbol(const delay_format& format, Visit visit)
+{
+    for_each_symbol(format, 0, format.n_blocks(), visit);
+}
+
+/// The blocks at the start of a frame that are pilots throughout, up to `most`.
+inline int leading_pilot_blocks(const delay_format& format, int most)
+{
+    const auto& runs = format.layout.data_runs();
+    const int first_data = runs.empty() ? format.layout.n_symbols() : runs[0].first;
+    return std::min(
+        {first_data / (format.n_tx * format.symbols_per_block), format.blocks_per_part(), most});
 }
 
 } // namespace gr::ostbc_blind

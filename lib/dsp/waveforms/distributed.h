@@ -12,6 +12,9 @@ struct link_set {
     VectorXd offsets;
     double residual = 0; ///< the energy that the model leaves
     int iterations = 0;
+    /// Empty, or the gains' derivatives: a gain at time t is then gains + (t - centre) slopes.
+    VectorXcd slopes = {};
+    double centre = 0;
 };
 
 /// Checks a format, and gives its shape on `n_streams` antennas.

@@ -1,51 +1,9 @@
-// The FFT and the cyclic prefix, around any modulator or demodulator of carriers.
-#include "core/numeric.h"
-#include "kernels/kernels.h"
+// The inverse FFT and the cyclic prefix, around any modulator of subcarriers.
+#include "ofdm.h"
 
 #include <gnuradio/fft/fft.h>
-#include <gnuradio/ostbc_blind/ofdm.h>
 
 namespace gr::ostbc_blind {
-
-namespace {
-
-/// A frame's carriers on every antenna, and where they lie in the FFT.
-class carrier_buffers
-{
-public:
-    struct run {
-        int carrier, bin, count;
-    };
-
-    carrier_buffers(const frame_shape& inner, const ofdm_waveform& waveform)
-        : size(waveform.fft_size), prefix(waveform.cyclic_prefix),
-          n_carriers(waveform.carriers.size()), n_symbols(inner.n_samples / n_carriers),
-          scale(1 / std::sqrt(float(size))), d_cells(size_t(inner.n_streams) * inner.n_samples)
-    {
-        for (int stream = 0; stream < inner.n_streams; ++stream)
-            streams.push_back(&d_cells[size_t(stream) * inner.n_samples]);
-        for (int carrier = 0; carrier < n_carriers; ++carrier) {
-            const int bin = (waveform.carriers[carrier] % size + size) % size;
-            if (runs.empty() || runs.back().bin + runs.back().count != bin)
-                runs.push_back({carrier, bin, 0});
-            ++runs.back().count;
-        }
-    }
-
-    void scale_cells()
-    {
-        cfloat* all = d_cells.data();
-        kernels().combine_real(&all, &scale, 1, all, d_cells.size());
-    }
-
-    const int size, prefix, n_carriers, n_symbols;
-    const float scale;
-    std::vector<run> runs;
-    std::vector<cfloat*> streams;
-
-private:
-    std::vector<cfloat> d_cells;
-};
 
 frame_shape with_prefixes(frame_shape shape, const ofdm_waveform& waveform)
 {
@@ -60,6 +18,8 @@ frame_shape with_prefixes(frame_shape shape, const ofdm_waveform& waveform)
     shape.n_samples = n_samples;
     return shape;
 }
+
+namespace {
 
 class ofdm_modulator : public modulator
 {
@@ -95,77 +55,11 @@ private:
     fft::fft_complex_rev d_fft;
 };
 
-class ofdm_demodulator : public demodulator
-{
-public:
-    ofdm_demodulator(sptr inner, const ofdm_waveform& waveform)
-        : demodulator(with_prefixes(inner->shape(), waveform)), d_inner(std::move(inner)),
-          d_carriers(waveform.carriers), d_cells(d_inner->shape(), waveform),
-          d_fft(waveform.fft_size)
-    {
-    }
-
-    void demodulate(const cfloat* const* streams, const frame_context& context,
-                    frame_result& result) override
-    {
-        const int period = d_cells.size + d_cells.prefix;
-        for (int rx = 0; rx < shape().n_streams; ++rx)
-            for (int symbol = 0; symbol < d_cells.n_symbols; ++symbol) {
-                std::copy_n(streams[rx] + symbol * period + d_cells.prefix, d_cells.size,
-                            d_fft.get_inbuf());
-                d_fft.execute();
-                cfloat* cells = d_cells.streams[rx] + symbol * d_cells.n_carriers;
-                for (const auto& run : d_cells.runs)
-                    std::copy_n(d_fft.get_outbuf() + run.bin, run.count, cells + run.carrier);
-            }
-        d_cells.scale_cells();
-        frame_context in_symbols = context;
-        in_symbols.gap /= period;
-        in_symbols.removed_offset *= period;
-        d_inner->demodulate(d_cells.streams.data(), in_symbols, result);
-        for (double& offset : result.offsets)
-            offset /= period;
-    }
-
-    bool is_informed() const override { return d_inner->is_informed(); }
-
-    /// Turns taps into the response that the first OFDM symbol sees.
-    void inform(const channel_truth& truth) override
-    {
-        const int n_links = truth.offsets.size();
-        require(n_links > 0, "the true channel needs an offset for each link");
-        const double middle = d_cells.prefix + (d_cells.size - 1) / 2.0;
-        channel_truth response{std::vector<cfloat>(d_carriers.size() * n_links),
-                               0,
-                               {truth.offsets[0] * (d_cells.size + d_cells.prefix)}};
-        for (size_t c = 0; c < d_carriers.size(); ++c)
-            for (int tap = 0; tap < int(truth.taps.size()) / n_links; ++tap) {
-                const double delay = tap + truth.first_delay;
-                const cfloat turn(phasor(truth.offsets[0] * middle -
-                                         2 * pi * d_carriers[c] * delay / d_cells.size));
-                for (int link = 0; link < n_links; ++link)
-                    response.taps[c * n_links + link] += turn * truth.taps[tap * n_links + link];
-            }
-        d_inner->inform(response);
-    }
-
-private:
-    sptr d_inner;
-    std::vector<int> d_carriers;
-    carrier_buffers d_cells;
-    fft::fft_complex_fwd d_fft;
-};
-
 } // namespace
 
 modulator::sptr add_ofdm(modulator::sptr carriers, const ofdm_waveform& waveform)
 {
     return std::make_shared<ofdm_modulator>(std::move(carriers), waveform);
-}
-
-demodulator::sptr add_ofdm(demodulator::sptr carriers, const ofdm_waveform& waveform)
-{
-    return std::make_shared<ofdm_demodulator>(std::move(carriers), waveform);
 }
 
 } // namespace gr::ostbc_blind

@@ -14,10 +14,10 @@ public:
     void write_segment(int tx, const cfloat* symbols, cfloat* out);
     /// closing_samples() of them.
     void write_closing(int tx, cfloat* out) const;
-
-private:
+    /// word_samples() of them.
     void write_word(int tx, bool closing, cfloat* out) const;
 
+private:
     air_format d_format;
     VectorXcf d_chirp;
     MatrixXf d_taps; ///< [tap][branch]

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +64,17 @@ def _random_paths(
     return times, means, np.sqrt(powers)
 
 
+class TrueChannel(NamedTuple):
+    """The taps at regular times from sample 0, without the offsets' rotation."""
+
+    taps: Complex
+    """[time, tap, N, M]"""
+    first_delay: int
+    interval: int
+    offsets: Real
+    """[N, M], in radians per sample."""
+
+
 class MimoChannel(native.mimo_channel):
     """`n_tx` streams in, `n_rx` out: fading, offsets, Gaussian noise and a front end's faults.
 
@@ -75,6 +86,11 @@ class MimoChannel(native.mimo_channel):
     The noise variance is `reference_power` over the SNR; None means no noise. `offset_hz` is one
     value or [N, M]. `phase_noise_hz` is the oscillator's linewidth. With `truth_interval`, the true
     channel is tagged and published every so many samples. Each set_ method works while running.
+
+    An interferer arrives from one direction, `interference_db` above `reference_power` (None: no
+    interferer), at `interference_hz`. It is a tone, or Gaussian noise of `interference_width_hz`.
+
+    Called on an array, `channel(x)` turns [sample, N] into [sample, M], just as the block would.
     """
 
     def __init__(
@@ -100,6 +116,9 @@ class MimoChannel(native.mimo_channel):
         dc: complex = 0,
         iq_gain_db: float = 0.0,
         iq_phase_deg: float = 0.0,
+        interference_db: float | None = None,
+        interference_hz: float = 0.0,
+        interference_width_hz: float = 0.0,
         truth_interval: int = 0,
         seed: int = 0,
     ) -> None:
@@ -147,13 +166,33 @@ class MimoChannel(native.mimo_channel):
             "dc": dc,
             "iq_gain_db": iq_gain_db,
             "iq_phase_deg": iq_phase_deg,
+            "interference_db": interference_db,
+            "interference_hz": interference_hz,
+            "interference_width_hz": interference_width_hz,
         }
         super().__init__(
             paths,
             _impairments(settings),
             checks.integer("truth_interval", truth_interval, 0, 1 << 62),
         )
-        self._settings = settings
+        self._settings, self._paths = settings, paths
+
+    def __call__(self, x: ArrayLike) -> Complex:
+        return self.with_truth(x, 0)[0]
+
+    def with_truth(self, x: ArrayLike, interval: int) -> tuple[Complex, TrueChannel]:
+        """What calling it gives, and the true channel at every `interval` samples."""
+        s: Any = self._settings
+        samples = checks.array("x", x, np.complex64, finite=False)
+        if samples.ndim != 2 or samples.shape[1] != s["shape"][0]:
+            raise ValueError(f"x must be [samples, {s['shape'][0]}], not {list(samples.shape)}")
+        interval = checks.integer("interval", interval, 0, 1 << 62)
+        y, taps, first = native.pass_through_channel(
+            self._paths, _impairments(s), samples, interval
+        )
+        by_time = taps.T.reshape(taps.shape[1], len(taps) // math.prod(s["shape"]), *s["shape"])
+        offsets = 2 * np.pi * np.broadcast_to(s["offset_hz"], s["shape"]) / s["rate"]
+        return y, TrueChannel(by_time, first, interval, offsets)
 
     def _change(self, **changes: Any) -> None:
         settings = self._settings | changes
@@ -178,9 +217,13 @@ class MimoChannel(native.mimo_channel):
     def set_iq_imbalance(self, iq_gain_db: float, iq_phase_deg: float) -> None:
         self._change(iq_gain_db=iq_gain_db, iq_phase_deg=iq_phase_deg)
 
+    def set_interference(self, level_db: float | None, hz: float, width_hz: float) -> None:
+        self._change(interference_db=level_db, interference_hz=hz, interference_width_hz=width_hz)
+
     def set_doppler_hz(self, doppler_hz: float) -> None:
         rate: Any = self._settings["rate"]
-        self.set_doppler(checks.number("doppler_hz", doppler_hz, 0, rate / 10) / rate)
+        self._paths.doppler = checks.number("doppler_hz", doppler_hz, 0, rate / 10) / rate
+        self.set_doppler(self._paths.doppler)
 
 
 def _impairments(s: dict[str, Any]) -> Any:
@@ -207,4 +250,14 @@ def _impairments(s: dict[str, Any]) -> Any:
         / s["rate"],
         complex(checks.array("dc", s["dc"]).item()),
         (1 - skew) / (1 + skew),
+        0.0
+        if s["interference_db"] is None
+        else reference
+        * 10 ** (checks.number("interference_db", s["interference_db"], -200, 100) / 10),
+        2
+        * math.pi
+        * checks.number("interference_hz", s["interference_hz"], -s["rate"] / 2, s["rate"] / 2)
+        / s["rate"],
+        checks.number("interference_width_hz", s["interference_width_hz"], 0, s["rate"])
+        / s["rate"],
     )

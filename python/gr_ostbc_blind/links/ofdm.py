@@ -201,16 +201,17 @@ class OfdmLink(Link):
 
     def with_fft(self, on_carriers: Any) -> Any:
         """Adds the FFT and the cyclic prefix to a modulator or demodulator of carriers."""
-        return native.add_ofdm(
-            on_carriers,
-            native.ofdm_waveform(self.fft_size, self.cyclic_prefix, list(self.positions)),
+        limit = 2 * math.pi * self.offset_limit_hz / self.sample_rate
+        waveform = native.ofdm_waveform(
+            self.fft_size, self.cyclic_prefix, list(self.positions), limit
         )
+        return native.add_ofdm(on_carriers, waveform)
 
     def modulator(self) -> Any:
         return self.with_fft(native.ostbc_modulator(self.frame.native()))
 
     def carrier_demodulator(self, method: str, **options: Any) -> Any:
-        # Beyond 4 % of the spacing the carriers interfere: that is the synchroniser's job.
+        # Beyond 4 % of the spacing the carriers interfere: more is removed before the FFT.
         limit = 2 * math.pi * 0.04 * (1 + self.cyclic_prefix / self.fft_size)
         return ofdm.demodulator(
             self.frame, self.n_rx, method, carriers=self.positions, fft_size=self.fft_size,

@@ -34,6 +34,10 @@ class Result:
     iterations: int
     ambiguity: str
     """What the pilots left unresolved, in words; empty if nothing."""
+    doppler: float = 0.0
+    """The greatest Doppler shift, in the unit of `cfo`. Only `auto` measures it."""
+    quality: float = 0.0
+    """The information in a bit's LLR, from 0 to 1; 0 if the pilots disagree."""
 
     @property
     def bits(self) -> NDArray[np.uint8]:
@@ -113,4 +117,6 @@ def run(
         trusted=found.trusted,
         iterations=found.iterations,
         ambiguity="" if truth else ambiguity,
+        doppler=found.doppler,
+        quality=found.quality,
     )

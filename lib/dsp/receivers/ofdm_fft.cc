@@ -1,0 +1,184 @@
+// The cyclic prefix and the FFT, before any demodulator of subcarriers.
+#include "core/samples.h"
+#include "sync/prefix_offset.h"
+#include "waveforms/ofdm.h"
+
+#include <optional>
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+class ofdm_demodulator : public demodulator
+{
+public:
+    ofdm_demodulator(sptr inner, const ofdm_waveform& waveform)
+        : demodulator(with_prefixes(inner->shape(), waveform)), d_inner(std::move(inner)),
+          d_carriers(waveform.carriers), d_cells(d_inner->shape(), waveform),
+          d_period(d_cells.size + d_cells.prefix), d_fft(waveform.fft_size)
+    {
+        if (waveform.max_offset > 0 && waveform.cyclic_prefix > 0 && !is_informed())
+            d_finder.emplace(waveform, shape());
+    }
+
+    bool is_informed() const override { return d_inner->is_informed(); }
+    bool is_tracking() const override { return d_inner->is_tracking(); }
+
+    void inform(const channel_truth& truth) override
+    {
+        require(!truth.offsets.empty(), "the true channel needs an offset for each link");
+        channel_truth response{
+            {}, 0, {0}, truth.n_times, in_symbols(truth.first_time), truth.interval / d_period};
+        const size_t size = truth.taps.size() / std::max(truth.n_times, 1);
+        std::vector<cfloat> one;
+        for (int i = 0; i < truth.n_times; ++i) {
+            const auto first = truth.taps.begin() + i * size;
+            to_response({first, first + size}, truth.first_delay, truth.offsets.size(), one);
+            response.taps.insert(response.taps.end(), one.begin(), one.end());
+        }
+        d_inner->inform(response);
+        d_offset = truth.offsets[0];
+    }
+
+    void demodulate(const cfloat* const* streams, const frame_context& context,
+                    frame_result& result) override
+    {
+        if (d_finder && !context.synchronised)
+            d_offset = d_finder->measure(streams, context.follows, !context.follows || !d_decoded);
+        else if (is_informed())
+            d_phase = 0;
+        else
+            d_offset = 0;
+        transform(streams, 1);
+        d_inner->demodulate(d_cells.streams.data(), in_symbols(context), result);
+        in_samples(result);
+        d_decoded = result.trusted;
+    }
+
+    void demodulate_segment(const cfloat* const* streams, const segment_context& context,
+                            frame_result* results) override
+    {
+        if (!context.synchronised || !is_tracking())
+            return demodulator::demodulate_segment(streams, context, results);
+        d_offset = 0;
+        transform(streams, context.n_frames);
+        static_cast<frame_context&>(d_segment) = in_symbols(context);
+        d_segment.n_frames = context.n_frames;
+        convert(context.opening, d_segment.opening);
+        convert(context.closing, d_segment.closing);
+        d_inner->demodulate_segment(d_cells.streams.data(), d_segment, results);
+        std::for_each_n(results, context.n_frames,
+                        [&](frame_result& result) { in_samples(result); });
+    }
+
+private:
+    void transform(const cfloat* const* streams, int n_frames)
+    {
+        const int n_symbols = n_frames * d_cells.n_symbols;
+        d_cells.hold(n_frames);
+        for (int rx = 0; rx < shape().n_streams; ++rx)
+            for (int symbol = 0; symbol < n_symbols; ++symbol) {
+                const long first = long(symbol) * d_period + d_cells.prefix;
+                if (d_offset == 0 && d_phase == 0)
+                    kernels().combine_real(std::array{streams[rx] + first}.data(), &d_cells.scale,
+                                           1, d_fft.get_inbuf(), d_cells.size);
+                else
+                    derotate(streams[rx] + first, d_phase + d_offset * first);
+                d_fft.execute();
+                cfloat* cells = d_cells.streams[rx] + long(symbol) * d_cells.n_carriers;
+                for (const auto& run : d_cells.runs)
+                    std::copy_n(d_fft.get_outbuf() + run.bin, run.count, cells + run.carrier);
+            }
+        d_phase = std::fmod(d_phase + d_offset * n_symbols * d_period, 2 * pi);
+    }
+
+    void derotate(const cfloat* samples, double phase)
+    {
+        cfloat* in = d_fft.get_inbuf();
+        kernels().mix(samples, 0, -phase, -d_offset, in, d_cells.size);
+        kernels().combine_real(&in, &d_cells.scale, 1, in, d_cells.size);
+    }
+
+    frame_context in_symbols(frame_context context) const
+    {
+        context.gap /= d_period;
+        context.removed_offset = (context.removed_offset + d_offset) * d_period;
+        return context;
+    }
+
+    void in_samples(frame_result& result) const
+    {
+        for (double& offset : result.offsets)
+            offset /= d_period;
+        result.doppler /= d_period;
+    }
+
+    /// After the FFT, time 0 is the middle of the first symbol's window.
+    double in_symbols(double time) const
+    {
+        return (time - d_cells.prefix - (d_cells.size - 1) / 2.0) / d_period;
+    }
+
+    void convert(const sounding& given, sounding& out)
+    {
+        out.taps.clear();
+        if (given.taps.empty() || given.n_taps == 0)
+            return;
+        to_response(given.taps, given.first_delay, given.taps.size() / given.n_taps, out.taps);
+        out.time = in_symbols(given.time);
+        out.extent = given.extent / d_period;
+        out.noise_var = given.noise_var;
+        out.energy = given.energy;
+    }
+
+    /// From [tap][link] to [subcarrier][link].
+    void to_response(const std::vector<cfloat>& taps, int first_delay, int n_links,
+                     std::vector<cfloat>& response)
+    {
+        const int n_taps = taps.size() / n_links, n_carriers = d_carriers.size();
+        if (n_taps != d_steering.cols() || first_delay != d_first_delay) {
+            d_first_delay = first_delay;
+            d_steering.resize(n_carriers, n_taps);
+            d_paths.resize(n_taps);
+            for (int tap = 0; tap < n_taps; ++tap) {
+                for (int c = 0; c < n_carriers; ++c)
+                    d_steering(c, tap) =
+                        phasor(-2 * pi * d_carriers[c] * (tap + first_delay) / d_cells.size);
+                d_paths[tap] = &d_steering(0, tap);
+            }
+        }
+        response.resize(size_t(n_carriers) * n_links);
+        d_link.resize(n_carriers);
+        for (int link = 0; link < n_links; ++link) {
+            d_link_taps = Eigen::Map<const MatrixXcf>(taps.data(), n_links, n_taps).row(link);
+            kernels().combine(d_paths.data(), d_link_taps.data(), n_taps, d_link.data(),
+                              n_carriers);
+            Eigen::Map<MatrixXcf>(response.data(), n_links, n_carriers).row(link) = d_link;
+        }
+    }
+
+    sptr d_inner;
+    std::vector<int> d_carriers;
+    carrier_buffers d_cells;
+    const int d_period;
+    fft::fft_complex_fwd d_fft;
+
+    std::optional<prefix_offset_finder> d_finder;
+    double d_offset = 0, d_phase = 0; ///< of the oscillator before the FFT
+    bool d_decoded = false;
+
+    segment_context d_segment;
+    MatrixXcf d_steering;
+    int d_first_delay = 0;
+    std::vector<const cfloat*> d_paths;
+    VectorXcf d_link, d_link_taps;
+};
+
+} // namespace
+
+demodulator::sptr add_ofdm(demodulator::sptr carriers, const ofdm_waveform& waveform)
+{
+    return std::make_shared<ofdm_demodulator>(std::move(carriers), waveform);
+}
+
+} // namespace gr::ostbc_blind

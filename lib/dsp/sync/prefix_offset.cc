@@ -1,0 +1,103 @@
+#include "prefix_offset.h"
+
+#include "kernels/kernels.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+/// The share of a subcarrier spacing that may be left: half of what the demodulators search.
+constexpr double tolerated = 0.02;
+/// Standard deviations by which a measurement must differ to be believed.
+constexpr double significant = 4;
+/// Samples of prefix over which the correlation is averaged, where a frame has fewer.
+constexpr double memory = 256;
+/// OFDM symbols whose spectra are averaged.
+constexpr int most_symbols = 32;
+
+} // namespace
+
+prefix_offset_finder::prefix_offset_finder(const ofdm_waveform& waveform, const frame_shape& shape)
+    : d_waveform(waveform), d_n_rx(shape.n_streams),
+      d_n_symbols(shape.n_samples / (waveform.fft_size + waveform.cyclic_prefix)),
+      d_fft(waveform.fft_size), d_powers(waveform.fft_size)
+{
+}
+
+double prefix_offset_finder::measure(const cfloat* const* streams, bool follows, bool in_doubt)
+{
+    const int size = d_waveform.fft_size, prefix = d_waveform.cyclic_prefix;
+    cdouble correlation = 0;
+    double energy = 0;
+    for (int rx = 0; rx < d_n_rx; ++rx)
+        for (int symbol = 0; symbol < d_n_symbols; ++symbol) {
+            const cfloat* start = streams[rx] + long(symbol) * (size + prefix);
+            correlation += inner(start, start + size, prefix);
+            energy +=
+                (kernels().energy(start, prefix) + kernels().energy(start + size, prefix)) / 2;
+        }
+    if (!follows)
+        d_offset = d_count = 0;
+    if (!(energy > 0 && std::isfinite(energy)))
+        return d_offset;
+    const double count = double(d_n_rx) * d_n_symbols * prefix,
+                 kept = std::clamp(memory - count, 0.0, d_count);
+    d_count = kept + count;
+    d_correlation += (correlation / energy - d_correlation) * (count / d_count);
+
+    const double coherence = std::norm(d_correlation);
+    if (coherence * d_count < significant * significant)
+        return d_offset;
+    const double error = std::arg(d_correlation * phasor(-d_offset * size));
+    const double deviation = std::sqrt(std::max(1 - coherence, 0.0) / (2 * d_count * coherence));
+    const bool has_moved = std::abs(error) > std::max(2 * pi * tolerated, significant * deviation);
+    double offset = d_offset + has_moved * error / size;
+    if (has_moved || in_doubt)
+        offset += 2 * pi / size * whole_spacings(streams, offset);
+    return d_offset = std::clamp(offset, -d_waveform.max_offset, d_waveform.max_offset);
+}
+
+/// The shift, within the range, that puts most power on the subcarriers in use.
+int prefix_offset_finder::whole_spacings(const cfloat* const* streams, double offset)
+{
+    const int size = d_waveform.fft_size, prefix = d_waveform.cyclic_prefix;
+    const int n_symbols = std::min(d_n_symbols, most_symbols),
+              n_empty = size - d_waveform.carriers.size();
+    const double spacing = 2 * pi / size, reach = d_waveform.max_offset + tolerated * spacing;
+    const int lowest = std::ceil((-reach - offset) / spacing),
+              highest = std::floor((reach - offset) / spacing);
+    if (lowest > highest)
+        return 0;
+    const int nearest = std::clamp(0, lowest, highest);
+    if (n_empty <= 0 || lowest == highest)
+        return nearest;
+
+    d_powers.setZero();
+    for (int rx = 0; rx < d_n_rx; ++rx)
+        for (int symbol = 0; symbol < n_symbols; ++symbol) {
+            kernels().mix(streams[rx] + symbol * (size + prefix) + prefix, 0, 0, -offset,
+                          d_fft.get_inbuf(), size);
+            d_fft.execute();
+            d_powers += Eigen::Map<const VectorXcf>(d_fft.get_outbuf(), size).cwiseAbs2();
+        }
+    const auto gathered = [&](int shift) {
+        double total = 0;
+        for (const int carrier : d_waveform.carriers)
+            total += d_powers[((carrier + shift) % size + size) % size];
+        return total;
+    };
+    int best = nearest;
+    double most = gathered(nearest);
+    const double held = most;
+    for (int shift = lowest; shift <= highest; ++shift)
+        if (const double total = gathered(shift); total > most) {
+            most = total;
+            best = shift;
+        }
+    // Neighbouring shifts differ in about four subcarriers.
+    const double noise = (d_powers.cast<double>().sum() - most) / n_empty;
+    return most - held > significant * noise * std::sqrt(4.0 / (n_symbols * d_n_rx)) ? best
+                                                                                     : nearest;
+}
+
+} // namespace gr::ostbc_blind

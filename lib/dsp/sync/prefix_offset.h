@@ -1,0 +1,34 @@
+#pragma once
+
+#include "core/numeric.h"
+
+#include <gnuradio/fft/fft.h>
+#include <gnuradio/ostbc_blind/ofdm.h>
+
+namespace gr::ostbc_blind {
+
+/// Finds the carrier offset of aligned OFDM frames that have no sync word.
+///
+/// The cyclic prefix gives it within a subcarrier spacing,
+/// and the empty subcarriers give the whole spacings. The estimate is held until it
+/// is clearly wrong, and the tracker follows what is left.
+class prefix_offset_finder
+{
+public:
+    prefix_offset_finder(const ofdm_waveform& waveform, const frame_shape& shape);
+
+    /// In radians per sample. `in_doubt` says that the frame before did not decode.
+    double measure(const cfloat* const* streams, bool follows, bool in_doubt);
+
+private:
+    int whole_spacings(const cfloat* const* streams, double offset);
+
+    const ofdm_waveform d_waveform;
+    const int d_n_rx, d_n_symbols;
+    fft::fft_complex_fwd d_fft;
+    VectorXf d_powers;
+    cdouble d_correlation = 0;
+    double d_count = 0, d_offset = 0;
+};
+
+} // namespace gr::ostbc_blind

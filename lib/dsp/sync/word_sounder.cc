@@ -1,0 +1,113 @@
+#include "word_sounder.h"
+
+#include "kernels/kernels.h"
+#include "waveforms/segment_writer.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+/// Taps outside the chirps' band are undetermined. This share of the in-band energy settles them,
+/// and biases the rest by less.
+constexpr float regularisation = 1e-3f;
+/// Frequencies at which the estimate's mean error is worked out.
+constexpr int n_probes = 32;
+
+/// Taps on each side of the lead: the window of the word's energy, and the skirts of its pulses.
+int tap_reach(const air_format& format, const sync_settings& settings)
+{
+    return std::ceil(0.6 * settings.window_samples / format.samples_per_symbol) + 2;
+}
+
+/// One antenna's word as the synchroniser would deliver it through a link of unit gain.
+VectorXcf reference_for(const air_format& format, int tx, int n_symbols)
+{
+    interpolator filter(pulse_of(format), format.samples_per_symbol);
+    const int margin = filter.reach() + format.samples_per_symbol;
+    std::vector<cfloat> word(format.word_samples() + 2 * margin);
+    air_format short_format = format;
+    short_format.data_symbols = 1;
+    segment_writer(short_format).write_word(tx, false, &word[margin]);
+    VectorXcf symbols(n_symbols);
+    filter.run(word.data(), margin, symbols.data(), n_symbols);
+    return symbols / format.gain;
+}
+
+} // namespace
+
+word_sounder::word_sounder(const air_format& format, const sync_settings& settings)
+    : d_word_symbols(ceil_div(format.word_samples(), format.samples_per_symbol)),
+      d_first_delay(std::lround(settings.lead_symbols) - tap_reach(format, settings)),
+      d_n_taps(2 * tap_reach(format, settings) + 1), d_antennas(format.n_tx),
+      d_correlation(d_n_taps), d_taps(d_n_taps)
+{
+    const double band = std::min(format.band * format.samples_per_symbol, 1.0);
+    double noise_gain = 0;
+    for (int tx = 0; tx < format.n_tx; ++tx) {
+        antenna& a = d_antennas[tx];
+        const VectorXcf sent = reference_for(format, tx, d_word_symbols);
+        const float energy = sent.squaredNorm();
+        for (int t = 0; t < d_word_symbols; ++t) {
+            if (std::norm(sent[t]) > noise_floor * energy / d_word_symbols) {
+                a.times.push_back(t);
+                a.conjugates.push_back(std::conj(sent[t]));
+            }
+            d_extent +=
+                std::norm(sent[t]) * std::pow(t - d_word_symbols / 2.0, 2) / (energy * format.n_tx);
+        }
+        MatrixXcd normal = MatrixXcd::Zero(d_n_taps, d_n_taps);
+        for (int lag = 0; lag < std::min(d_n_taps, d_word_symbols); ++lag) {
+            const cdouble product = inner(sent.data(), sent.data() + lag, d_word_symbols - lag);
+            normal.diagonal(-lag).setConstant(product);
+            normal.diagonal(lag).setConstant(std::conj(product));
+        }
+        d_loading = regularisation * energy / band;
+        normal.diagonal().array() += d_loading;
+        a.inverse = solve_hermitian(normal, MatrixXcd::Identity(d_n_taps, d_n_taps)).cast<cfloat>();
+        for (int probe = 0; probe < n_probes; ++probe) {
+            const double frequency = 2 * pi * band * ((probe + 0.5) / n_probes - 0.5);
+            const VectorXcd tone =
+                VectorXd::LinSpaced(d_n_taps, 0, frequency * (d_n_taps - 1)).unaryExpr(&phasor);
+            noise_gain +=
+                d_n_taps / (tone.dot(normal.lazyProduct(tone)).real() * n_probes * format.n_tx);
+        }
+    }
+    d_energy = 1 / noise_gain;
+    d_extent = std::sqrt(d_extent);
+}
+
+void word_sounder::measure(MatrixXcf& symbols, bool closing, sounding& out)
+{
+    if (closing) // that word is the other's conjugate
+        symbols = symbols.conjugate();
+    const int n_rx = symbols.cols(), n_links = d_antennas.size() * n_rx;
+    out.taps.resize(d_n_taps * n_links);
+    const float received = kernels().energy(symbols.data(), symbols.size());
+    float explained = 0;
+    for (int link = 0; link < n_links; ++link) {
+        const antenna& a = d_antennas[link / n_rx];
+        d_sources.clear();
+        for (const int t : a.times)
+            d_sources.push_back(&symbols(t, link % n_rx));
+        kernels().combine(d_sources.data(), a.conjugates.data(), d_sources.size(),
+                          d_correlation.data(), d_n_taps);
+        d_sources.clear();
+        for (int tap = 0; tap < d_n_taps; ++tap)
+            d_sources.push_back(&a.inverse(0, tap));
+        kernels().combine(d_sources.data(), d_correlation.data(), d_n_taps, d_taps.data(),
+                          d_n_taps);
+        explained += d_correlation.dot(d_taps).real() + d_loading * d_taps.squaredNorm();
+        for (int tap = 0; tap < d_n_taps; ++tap)
+            out.taps[tap * n_links + link] = closing ? std::conj(d_taps[tap]) : d_taps[tap];
+    }
+    const int freedom = std::max<int>(symbols.size() - out.taps.size(), symbols.size() / 4);
+    out.first_delay = d_first_delay;
+    out.n_taps = d_n_taps;
+    out.time = (d_word_symbols - 1) / 2.0 + d_first_delay + d_n_taps / 2;
+    out.extent = d_extent;
+    // The antennas are fitted one by one, which leaves this much of the signal uncertain.
+    out.noise_var = std::max(received - explained, regularisation * received / 4) / freedom;
+    out.energy = d_energy;
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,40 @@
+#pragma once
+
+#include "core/pulses.h"
+
+#include <gnuradio/ostbc_blind/frame.h>
+
+namespace gr::ostbc_blind {
+
+/// Estimates every link's impulse response from a sync word, by least squares.
+///
+/// An antenna's two chirps lie on either side of the word's centre, so that at every frequency
+/// their mean is the channel at that one time.
+class word_sounder
+{
+public:
+    word_sounder(const air_format& format, const sync_settings& settings);
+
+    /// The symbols that it reads, counted from where a word without delay begins.
+    int first() const { return d_first_delay; }
+    int length() const { return d_word_symbols + d_n_taps - 1; }
+
+    /// `symbols` is [time][rx], and is spoilt. The result's time counts from the word's start.
+    void measure(MatrixXcf& symbols, bool closing, sounding& out);
+
+private:
+    struct antenna {
+        std::vector<int> times; ///< at which it sends
+        std::vector<cfloat> conjugates;
+        MatrixXcf inverse; ///< of its regularised normal matrix
+    };
+
+    const int d_word_symbols, d_first_delay, d_n_taps;
+    std::vector<antenna> d_antennas;
+    float d_energy = 0, d_loading = 0;
+    double d_extent = 0;
+    std::vector<const cfloat*> d_sources;
+    VectorXcf d_correlation, d_taps;
+};
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,277 @@
+#include "delay_model.h"
+
+#include "detection/tap_fit.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+using kind = block_equaliser::kind;
+
+/// Blocks in a unit: they fill the kernels' lanes, and share one factorisation.
+constexpr int unit_blocks = n_lanes;
+/// The share of the power that stays spread over all taps, so that a new path can grow.
+constexpr float profile_floor = 0.01f;
+/// The chirps do not reach the pulse's excess band, which the data fold onto the band's edges.
+/// That is about this share of the channel's power.
+constexpr float unsounded = 0.1f;
+
+class delay_model : public scheme_model
+{
+public:
+    delay_model(const delay_format& format, int n_rx, kind equaliser)
+        : d_format(format), d_n_rx(n_rx), d_n_links(format.n_tx * n_rx), d_n_taps(format.order + 1),
+          d_length(format.block_length()), d_kind(equaliser), d_equaliser(d_format, n_rx),
+          d_rows(n_rx, row_major::Zero(d_length, format.n_blocks())), d_taps(d_n_taps, d_n_links),
+          d_profile(VectorXf::Constant(d_n_taps, 1.0f / d_n_taps))
+    {
+        d_shape.part_units = ceil_div(format.blocks_per_part(), unit_blocks);
+        d_shape.n_units = d_shape.part_units * format.n_parts();
+        d_shape.unit_time = std::min(unit_blocks, format.blocks_per_part()) * d_length;
+        d_shape.frame_time = double(format.n_blocks()) * d_length;
+        d_shape.load = float(format.symbols_per_block) / (d_length * n_rx);
+        d_shape.unit_energy = d_shape.unit_time * d_shape.load * n_rx;
+        d_shape.n_gains = d_n_links;
+
+        const int count = leading_pilot_blocks(format, unit_blocks);
+        d_pilots.assign(format.n_tx, row_major::Zero(d_length, count));
+        for_each_symbol(format, 0, count, [&](int index, int tx, int row, int block) {
+            d_pilots[tx](row, block) = format.layout.pilots()[index];
+        });
+    }
+
+    int n_coefficients() const override { return d_n_taps * d_n_links; }
+    float share_of(int i) const override
+    {
+        return (d_profile[i / d_n_links] + profile_floor / d_n_taps) / d_n_links;
+    }
+    double centre_of(int first, int last) const override
+    {
+        return ((block_of(first) + block_of(last)) * double(d_length) - 1) / 2;
+    }
+
+    void begin(const cfloat* const* streams, const segment_context& context) override
+    {
+        d_streams = streams;
+        d_want_symbols = context.want_symbols;
+    }
+
+    bool from_sounding(const sounding& given, known_channel& out) override
+    {
+        describe(given, out);
+        out.distortion = unsounded;
+        clear(out.value, n_coefficients());
+        for (int i = 0; i < int(given.taps.size()); ++i)
+            if (const int at = i + given.first_delay * d_n_links; at >= 0 && at < n_coefficients())
+                set_coefficient(out.value, at, given.taps[i]);
+        learn_profile(out.value);
+        return true;
+    }
+
+    void to_channel(const coefficients& value, std::vector<cfloat>& channel) override
+    {
+        learn_profile(value);
+        scheme_model::to_channel(value, channel);
+    }
+
+    double pilot_time(const step& s) const override
+    {
+        return s.first == 0 && pilot_energy() > 0 ? (d_pilots[0].size() - 1) / 2.0 : -1;
+    }
+
+    bool read_pilots(const step& s, const channel_estimate*, float, std::vector<double>& offsets,
+                     known_channel& out) override
+    {
+        const int count = d_pilots[0].cols();
+        derotate(s.frame, 0, count, offsets[0], pilot_time(s));
+        d_pilot_rows.resize(d_n_rx);
+        for (int rx = 0; rx < d_n_rx; ++rx)
+            d_pilot_rows[rx] = Eigen::Map<const MatrixXcf>(&d_received(0, rx), d_length, count);
+        const tap_matrix taps = fit_taps(d_pilots, d_pilot_rows, d_n_taps);
+        clear(out.value, n_coefficients());
+        for (int i = 0; i < n_coefficients(); ++i)
+            set_coefficient(out.value, i, cfloat(taps(i / d_n_links, i % d_n_links)));
+        out.time = pilot_time(s);
+        out.energy = pilot_energy();
+        out.noise_var = residual_of(d_pilots, d_pilot_rows, taps, d_scratch).energy /
+                        (d_n_rx * d_pilots[0].size() - n_coefficients());
+        out.extent = out.distortion = 0;
+        return true;
+    }
+
+    void observe(const step& s, const detector_input& input, correlation& out) override
+    {
+        const int first = block_of(s.first), count = block_of(s.last) - first, n = count * d_length;
+        const channel_estimate& channel = input.channel;
+        derotate(s.frame, first, count, input.offsets[0], s.time);
+        for (int i = 0; i < n_coefficients(); ++i)
+            d_taps(i / d_n_links, i % d_n_links) = coefficient(channel.value, i);
+        const int part = first / d_format.blocks_per_part();
+        d_equaliser.prepare(part, d_taps, input.noise_var, kind::dfe);
+        equalise(first, count);
+
+        // The blocks share one equaliser, so what sets them apart is taken out of the samples.
+        const float tolerated = noticeable * input.noise_var;
+        const bool sure = d_equaliser.variance() < beyond_doubt && !d_want_symbols;
+        const bool moves = slope_interference(channel, d_shape.load, n, 1) > tolerated;
+        const bool wanders = input.phase_noise * n / 6 * d_shape.load * channel.power > tolerated;
+        if (moves)
+            cancel_slope(channel.slope, n);
+        out.phase = wanders ? follow_block_phases(channel.value, count) : 0;
+        if ((moves || wanders) && !sure)
+            equalise(first, count);
+
+        const float symbols = count * d_format.symbols_per_block,
+                    variance = symbols * d_equaliser.variance();
+        clear(out.score, n_coefficients());
+        out.residual = variance * channel.power;
+        for (int rx = 0; rx < d_n_rx; ++rx) {
+            convolve(channel.value, rx, n);
+            d_echo.head(n) = d_received.col(rx).head(n) - d_echo.head(n);
+            out.residual += kernels().energy(d_echo.data(), n);
+            for (int i = rx; i < n_coefficients(); i += d_n_rx)
+                set_coefficient(out.score, i,
+                                cfloat(inner(sent_for(i), d_echo.data(), n)) -
+                                    variance * coefficient(channel.value, i));
+        }
+        out.energy = variance;
+        for (int tx = 0; tx < d_format.n_tx; ++tx)
+            out.energy += kernels().energy(&d_sent(d_n_taps, tx), n) / d_format.n_tx;
+        out.doubt = variance / out.energy;
+        out.n_samples = n * d_n_rx;
+        d_noise_var = input.noise_var;
+    }
+
+    void write(const step& s, frame_result& result) override
+    {
+        const int first = block_of(s.first), count = block_of(s.last) - first;
+        if (d_kind != kind::dfe) {
+            d_equaliser.prepare(first / d_format.blocks_per_part(), d_taps, d_noise_var, d_kind);
+            equalise(first, count);
+        }
+        d_equaliser.demap(first, count, d_want_symbols, result);
+    }
+
+private:
+    int block_of(int unit) const
+    {
+        return unit / d_shape.part_units * d_format.blocks_per_part() +
+               unit % d_shape.part_units * unit_blocks;
+    }
+
+    /// Least squares on random symbols loses one symbol's energy for each unknown.
+    float pilot_energy() const
+    {
+        return (d_pilots[0].cols() * d_format.symbols_per_block) - float(d_format.n_tx * d_n_taps);
+    }
+
+    void learn_profile(const coefficients& value)
+    {
+        const float power = energy_of(value);
+        if (!(power > 0 && std::isfinite(power)))
+            return;
+        d_profile /= 2;
+        for (int i = 0; i < n_coefficients(); ++i)
+            d_profile[i / d_n_links] += std::norm(coefficient(value, i)) / (2 * power);
+    }
+
+    /// Fills d_received with some blocks, less the offset about time `centre`.
+    void derotate(int frame, int first, int count, double offset, double centre)
+    {
+        const int n = count * d_length;
+        if (n > d_received.rows()) {
+            d_received.resize(n, d_n_rx);
+            d_echo.resize(n);
+            d_sent.setZero(d_n_taps + n, d_format.n_tx);
+        }
+        const long start = frame * long(d_shape.frame_time) + long(first) * d_length;
+        for (int rx = 0; rx < d_n_rx; ++rx)
+            kernels().mix(d_streams[rx] + start, 0, offset * (centre - double(first) * d_length),
+                          -offset, &d_received(0, rx), n);
+    }
+
+    /// From d_received to the means of the symbols, in d_sent.
+    void equalise(int first, int count)
+    {
+        for (int rx = 0; rx < d_n_rx; ++rx)
+            d_rows[rx].middleCols(first, count) =
+                Eigen::Map<const MatrixXcf>(&d_received(0, rx), d_length, count);
+        d_equaliser.solve(first, count, d_rows, true);
+        for (int tx = 0; tx < d_format.n_tx; ++tx)
+            Eigen::Map<MatrixXcf>(&d_sent(d_n_taps, tx), d_length, count) =
+                d_equaliser.means()[tx].middleCols(first, count);
+    }
+
+    /// The symbols that a coefficient multiplies.
+    const cfloat* sent_for(int i) const
+    {
+        return &d_sent(d_n_taps - i / d_n_links, i % d_n_links / d_n_rx);
+    }
+
+    /// Puts in d_echo what d_sent gives at one antenna through `taps`.
+    void convolve(const coefficients& taps, int rx, int n)
+    {
+        d_sources.clear();
+        d_weights.clear();
+        for (int i = rx; i < n_coefficients(); i += d_n_rx) {
+            d_sources.push_back(sent_for(i));
+            d_weights.push_back(coefficient(taps, i));
+        }
+        kernels().combine(d_sources.data(), d_weights.data(), d_sources.size(), d_echo.data(), n);
+    }
+
+    void cancel_slope(const coefficients& slope, int n)
+    {
+        for (int rx = 0; rx < d_n_rx; ++rx) {
+            convolve(slope, rx, n);
+            for (int t = 0; t < n; ++t)
+                d_received(t, rx) -= d_echo[t] * (t - (n - 1) / 2.0f);
+        }
+    }
+
+    /// Takes each block's own phase out of d_received, and returns their mean.
+    double follow_block_phases(const coefficients& taps, int count)
+    {
+        d_agreements.setZero(count);
+        for (int rx = 0; rx < d_n_rx; ++rx) {
+            convolve(taps, rx, count * d_length);
+            for (int block = 0; block < count; ++block)
+                d_agreements[block] +=
+                    inner(&d_echo[block * d_length], &d_received(block * d_length, rx), d_length);
+        }
+        double total = 0;
+        for (int block = 0; block < count; ++block) {
+            const double phase = std::arg(d_agreements[block]);
+            d_received.middleRows(block * d_length, d_length) *= cfloat(phasor(-phase));
+            total += phase;
+        }
+        return total / count;
+    }
+
+    const delay_format d_format;
+    const int d_n_rx, d_n_links, d_n_taps, d_length;
+    const kind d_kind;
+    block_equaliser d_equaliser;
+    block_rows d_rows, d_pilots, d_pilot_rows;
+    tap_matrix d_taps;
+    VectorXf d_profile; ///< each tap's share of the power
+
+    const cfloat* const* d_streams = nullptr;
+    bool d_want_symbols = true;
+    float d_noise_var = 0;
+    MatrixXcf d_received, d_sent; ///< [time][antenna]; d_sent begins with a zero for each tap
+    VectorXcf d_echo;
+    VectorXcd d_agreements;
+    row_major d_scratch;
+    std::vector<const cfloat*> d_sources;
+    std::vector<cfloat> d_weights;
+};
+
+} // namespace
+
+std::unique_ptr<scheme_model> make_delay_model(const delay_format& format, int n_rx, kind equaliser)
+{
+    return std::make_unique<delay_model>(format, n_rx, equaliser);
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,244 @@
+#include "forward_pass.h"
+
+#include "core/samples.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+/// A step is as long as the channel allows: the natural frequency times its length stays below
+/// this, where a prediction errs by about -32 dB; and likewise the variance of its phase noise.
+constexpr double step_angle = 0.08, step_phase_variance = 0.002;
+/// Units in a step. More would save nothing, and would delay the news of a change.
+constexpr int longest_step = 64;
+/// Samples over which the noise is averaged, which leaves it an error of 6 %.
+constexpr float noise_memory = 256;
+/// The worth of a sounding's noise estimate, in samples. It is low since motion inflates it.
+constexpr float sounding_noise_weight = 8;
+/// Detection is repeated, at most so often, while the prediction's error exceeds this share of the
+/// noise.
+constexpr int most_detections = 3;
+constexpr float tolerable_error = 0.5f;
+/// An outlier leaves over so many times the expected residual, and over this share of the signal.
+constexpr float outlier_ratio = 4, outlier_share = 0.25f;
+/// Impulses and short gaps spoil fewer of a run's steps than this; a lost track spoils more.
+constexpr float tolerable_outliers = 0.25f;
+/// An outlier's variance, as a multiple of the channel's power: it then has no weight.
+constexpr float ignored = 1e4f;
+/// Doubtful symbols hide some directions of the channel and not others. The filter has one
+/// variance for all, and would overshoot in the clear ones if it assumed less information than
+/// this.
+constexpr float least_information = 0.4f;
+/// Known symbols that arrive with less than this share of the expected power were lost in a gap.
+constexpr float vanished = 1e-4f;
+
+} // namespace
+
+void forward_pass::plan_steps()
+{
+    const scheme_model::geometry& shape = d_model.shape();
+    const double time =
+        1 / std::max(how.frequency / step_angle, how.phase_noise / step_phase_variance);
+    const int stride = std::clamp<double>(time / shape.unit_time, 1, longest_step);
+    const int per_part = ceil_div(shape.part_units, stride);
+    d_steps.clear();
+    for (int frame = 0; frame < d_run->segment->n_frames; ++frame)
+        for (int part = 0; part < shape.n_units; part += shape.part_units)
+            for (long i = 0; i < per_part; ++i) {
+                const int first = part + i * shape.part_units / per_part;
+                const int last = part + (i + 1) * shape.part_units / per_part;
+                d_steps.push_back({frame, first, last, d_model.centre_of(first, last)});
+            }
+}
+
+void forward_pass::set_priors(float channel_power)
+{
+    power = std::max(channel_power, std::numeric_limits<float>::min() / noise_floor);
+    clear(priors, d_model.n_coefficients());
+    for (int i = 0; i < d_model.n_coefficients(); ++i)
+        set_coefficient(priors, i, power * d_model.share_of(i));
+}
+
+/// `time` counts from the first sample of the step's frame.
+observation& forward_pass::append(const step& s, double time, bool is_data)
+{
+    time += s.frame * d_model.shape().frame_time;
+    observation& seen = log.append();
+    seen.time = d_run->time + time;
+    seen.removed_phase = d_run->removed_phase + d_run->segment->removed_offset * time;
+    notes.push_back({s, is_data, false, false, 0, 0, 0});
+    return seen;
+}
+
+void forward_pass::filter_log()
+{
+    d_filter.reset(priors, how);
+    for (const observation* seen = log.recent_past(filter_memory); seen != log.end(); ++seen) {
+        d_filter.predict(*seen);
+        d_filter.update(*seen);
+    }
+}
+
+void forward_pass::take_known(const step& s, const known_channel& known)
+{
+    const float observed = energy_of(known.value);
+    if (d_filter.has_observed() && !(observed > vanished * power))
+        return;
+    if (!d_filter.has_observed()) {
+        set_priors(observed);
+        d_filter.reset(priors, how);
+    }
+    const float least_noise = noise_floor * power * d_model.shape().load;
+    if (noise.weight == 0)
+        noise = {std::max(known.noise_var, least_noise),
+                 known.noise_var > 0 ? sounding_noise_weight : 0};
+    observation& seen = append(s, known.time, false);
+    seen.value = known.value;
+    seen.variance = std::max({known.noise_var, noise.variance, least_noise}) / known.energy;
+    seen.extent = known.extent;
+    seen.distortion = known.distortion;
+    d_filter.predict(seen);
+    seen.restarts =
+        known.has_new_offsets || !d_filter.has_observed() || d_filter.is_contradicted_by(seen);
+    began_afresh |= seen.restarts && !d_has_data;
+    faults += seen.restarts && d_has_data;
+    d_filter.update(seen);
+}
+
+void forward_pass::take_sounding(const sounding& given, int frame)
+{
+    if (given.taps.empty() || !d_model.from_sounding(given, d_known))
+        return;
+    d_known.time -= frame * d_model.shape().frame_time;
+    take_known({frame, 0, 0, 0}, d_known);
+}
+
+void forward_pass::take_pilots(const step& s)
+{
+    const double time = d_model.pilot_time(s);
+    if (time < 0)
+        return;
+    const bool predicted = d_filter.has_observed();
+    if (predicted) {
+        d_filter.predict(append(s, time, false));
+        d_filter.read(d_estimate);
+        log.drop_last();
+        notes.pop_back();
+    }
+    const float expected =
+        noise.variance + (predicted ? d_estimate.error * d_model.shape().load : 0);
+    if (!d_model.read_pilots(s, predicted ? &d_estimate : nullptr, expected, d_offsets, d_known))
+        return;
+    for (size_t i = 0; i < d_offsets.size() && d_known.has_new_offsets; ++i)
+        how.offsets[i] = d_offsets[i] + d_run->segment->removed_offset;
+    take_known(s, d_known);
+}
+
+void forward_pass::interpret(const channel_estimate& used, const correlation& found,
+                             float detector_noise, observation& seen, step_note& note) const
+{
+    // Louis's identity: the information is that of known symbols, less the variance of the score.
+    const float signal = used.power * d_model.shape().load;
+    const float information =
+        std::max(1 - found.doubt * (1 + signal / detector_noise), least_information);
+    seen.value.resize(used.value.size());
+    kernels().add_scaled(used.value.data(), found.score.data(), 1 / (information * found.energy),
+                         cfloat(phasor(found.phase)), seen.value.data(), seen.value.size());
+
+    // What a free fit of the coefficients would leave is noise, however poor the prediction was.
+    constexpr float least_left = 0.05f; // of the residual, since that fit is only approximate
+    const float left = std::max(found.residual - energy_of(found.score) / found.energy,
+                                least_left * found.residual);
+    note.freedom = std::max<float>(found.n_samples - information * d_model.n_coefficients(),
+                                   found.n_samples / 4.0f);
+    note.noise_var = std::max(left / note.freedom, noise_floor * power * d_model.shape().load);
+    note.doubt = found.doubt;
+    // A step's own measure of the noise counts only where it is clearly worse than the usual.
+    const float noise_var =
+        noise.weight == 0 || note.noise_var > 2 * noise.variance ? note.noise_var : noise.variance;
+    seen.variance = noise_var / (information * found.energy);
+}
+
+void forward_pass::take_data(const step& s)
+{
+    observation& seen = append(s, s.time, true);
+    step_note& note = notes.back();
+    const float load = d_model.shape().load;
+    d_has_data = true;
+    d_filter.predict(seen);
+    d_filter.read(d_estimate);
+    for (int round = 1;; ++round) {
+        const float added = load * d_estimate.error, expected = noise.variance + added;
+        d_model.observe(s, {d_estimate, d_offsets, expected, how.phase_noise}, d_found);
+        interpret(d_estimate, d_found, expected, seen, note);
+        const float residual = d_found.residual / d_found.n_samples;
+        note.is_outlier = !std::isfinite(residual + energy_of(seen.value)) ||
+                          (round == 1 && noise.weight > 0 && residual > outlier_ratio * expected &&
+                           residual > outlier_share * load * power);
+        if (note.is_outlier) {
+            seen.value = d_estimate.value;
+            seen.variance = ignored * power;
+            note.noise_var = std::isfinite(residual) ? residual : loudest;
+            return;
+        }
+        note.is_written = d_found.doubt < beyond_doubt && !d_run->segment->want_symbols;
+        if (d_found.doubt < beyond_doubt || round == most_detections ||
+            added < tolerable_error * note.noise_var)
+            break;
+        d_trial = d_filter;
+        d_trial.update(seen);
+        d_trial.read(d_estimate);
+    }
+    if (note.is_written)
+        d_model.write(s, d_run->results[s.frame]);
+    noise.add(note.noise_var, note.freedom, noise_memory);
+    d_filter.update(seen);
+}
+
+/// Tracks backwards from a blind start in mid-frame, through the first `n_steps`.
+void forward_pass::retrace(size_t n_steps)
+{
+    for (size_t i = n_steps; i-- > 0;)
+        take_data(d_steps[i]);
+    log.run()->restarts = false;
+    std::reverse(log.run(), log.end());
+    std::reverse(notes.begin(), notes.end());
+    filter_log();
+}
+
+void forward_pass::walk(const run_context& run, const motion& assumed, noise_estimate known,
+                        float channel_power)
+{
+    d_run = &run;
+    how = assumed;
+    noise = known;
+    faults = 0;
+    began_afresh = d_has_data = false;
+    log.drop_run();
+    notes.clear();
+    offsets_left(how, run.segment->removed_offset, d_offsets);
+    set_priors(channel_power);
+    filter_log();
+    plan_steps();
+
+    size_t next = 0;
+    take_sounding(run.segment->opening, 0);
+    if (run.start) {
+        take_known(d_steps[0], *run.start);
+        while (next < d_steps.size() && d_steps[next].time < run.start->time)
+            ++next;
+        retrace(next);
+    }
+    for (; next < d_steps.size(); ++next) {
+        take_pilots(d_steps[next]);
+        take_data(d_steps[next]);
+    }
+    take_sounding(run.segment->closing, run.segment->n_frames - 1);
+
+    const float outliers =
+        std::count_if(notes.begin(), notes.end(), [](const step_note& n) { return n.is_outlier; });
+    if (outliers > tolerable_outliers * d_steps.size())
+        faults += outliers / d_steps.size();
+}
+
+} // namespace gr::ostbc_blind

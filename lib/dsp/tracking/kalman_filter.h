@@ -1,0 +1,103 @@
+#pragma once
+
+#include "core/numeric.h"
+#include "kernels/kernels.h"
+
+namespace gr::ostbc_blind {
+
+/// A channel in some basis, eight coefficients to a vector. Unused lanes are zero.
+using coefficients = std::vector<clanes>;
+
+/// How the channel moves. Times are in the scheme's own unit: a sample, or an OFDM symbol.
+///
+/// Each coefficient is a damped oscillator driven by white noise, whose spectrum resembles
+/// Clarke's for a greatest Doppler shift of sqrt(2) times its natural frequency. On top of that
+/// they rotate by a carrier offset, and together by a Wiener process: the phase noise.
+struct motion {
+    double frequency = 0;        ///< natural, in radians
+    double phase_noise = 0;      ///< the variance that the phase gains in a unit of time
+    std::vector<double> offsets; ///< one, or one for each coefficient; before any was removed
+};
+
+/// The coefficients at one time, with noise.
+struct observation {
+    coefficients value;
+    double time = 0;
+    double removed_phase = 0; ///< by the synchroniser's oscillator, up to that time
+    float variance = 1;       ///< of each coefficient's noise
+    float distortion = 0;     ///< further error, as a share of each coefficient's prior variance
+    float extent = 0;         ///< of a sounding, over which the channel's motion blurs it
+    bool restarts = false;    ///< earlier observations say nothing of this one
+};
+
+/// What is known of the coefficients at one time.
+struct channel_estimate {
+    coefficients value, slope; ///< the slope leaves out the offsets' rotation
+    float power = 0;           ///< summed over the coefficients
+    float error = 0;           ///< their variances, summed
+};
+
+/// Follows the coefficients from one observation to the next.
+class kalman_filter
+{
+public:
+    /// Forgets every observation. `priors` has each coefficient's variance, in the real parts.
+    /// `how` must outlive the filter's use.
+    void reset(const coefficients& priors, const motion& how);
+
+    /// Moves to the time of `next`, forwards or backwards.
+    void predict(const observation& next);
+    /// Whether `seen` is further from the prediction than chance would take it, and so far that
+    /// decisions through the prediction would fail.
+    bool is_contradicted_by(const observation& seen) const;
+    /// Returns the negative log-likelihood of `seen`, less a constant of its variance.
+    double update(const observation& seen, filtered* record = nullptr);
+
+    void read(channel_estimate& out) const;
+    bool has_observed() const { return d_has_observed; }
+    /// Those of the latest predict() and update().
+    const transition& last_transition() const { return d_transition; }
+    double last_phase_step() const { return d_phase_step; }
+
+private:
+    measurement measurement_of(const observation& seen) const;
+    void forget();
+
+    const motion* d_motion = nullptr;
+    std::vector<belief> d_beliefs;
+    coefficients d_rotations;
+    bool d_has_observed = false;
+    double d_time = 0, d_removed_phase = 0, d_phase_variance = 0, d_phase_step = 0;
+    double d_angle = 0; ///< the natural frequency times the interval of d_transition
+    transition d_transition = {{{1, 0}, {0, 1}}, 0, 0, 0};
+};
+
+/// Runs a filter over observations, and then a fixed-interval smoother back over them.
+class kalman_smoother
+{
+public:
+    /// Only those from `first_kept` on are smoothed.
+    void run(const coefficients& priors, const motion& how, const observation* first,
+             const observation* first_kept, const observation* end);
+
+    /// `index` counts from `first_kept`.
+    void read(int index, channel_estimate& out) const;
+    /// The phase noise since the observation before.
+    double phase_step(int index) const { return d_steps[index].phase; }
+
+private:
+    struct step {
+        transition arrival;
+        double phase;
+        bool restarts;
+    };
+
+    kalman_filter d_filter;
+    int d_size = 0;
+    float d_frequency = 0;
+    std::vector<filtered> d_records;
+    std::vector<step> d_steps;
+    std::vector<adjoint> d_adjoint;
+};
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,135 @@
+// In OFDM the coefficients are those of each link's frequency response, in a learnt basis.
+#include "ostbc_model.h"
+#include "subcarrier_basis.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+class response_model : public ostbc_model
+{
+public:
+    response_model(const ostbc_format& format, int n_rx) : ostbc_model(format, n_rx) {}
+
+    int n_coefficients() const override { return d_grid.n_columns() * n_lanes * d_grid.n_links(); }
+    bool from_sounding(const sounding& given, known_channel& out) override
+    {
+        return take(given, out.value);
+    }
+
+protected:
+    bool take(const sounding& given, field& response) const
+    {
+        const int n_links = d_grid.n_links();
+        if (int(given.taps.size()) != d_grid.n_positions() * n_links)
+            return false;
+        response.resize(d_grid.n_columns() * n_links);
+        for (int link = 0; link < n_links; ++link)
+            kernels().deal(&given.taps[link], n_links, d_grid.n_positions(), &response[link],
+                           n_links);
+        return true;
+    }
+
+private:
+    void expand(const coefficients& values, field& response) const override { response = values; }
+    void project(const field& response, coefficients& values) const override { values = response; }
+};
+
+class ofdm_model : public response_model
+{
+public:
+    ofdm_model(const ostbc_format& format, const ofdm_settings& settings)
+        : response_model(format, settings.n_rx), d_basis(settings, d_grid.n_links()),
+          d_response(d_grid.n_columns() * d_grid.n_links())
+    {
+    }
+
+    int n_coefficients() const override { return d_basis.n_dims() * d_grid.n_links(); }
+    float share_of(int i) const override
+    {
+        return d_basis.share_of(i % d_basis.n_dims()) / d_grid.n_links();
+    }
+
+    bool adapt(const sounding& opening, const sounding& closing, int n_frames) override
+    {
+        for (const sounding* given : {&opening, &closing})
+            if (take(*given, d_response))
+                remember(given->noise_var, given->energy);
+        if (const float energy = std::exchange(d_pending_energy, 0);
+            energy > 0 && opening.taps.empty()) {
+            d_response.swap(d_pending);
+            remember(d_pending_noise_var, energy);
+        }
+        return d_basis.adapt(n_frames, d_noise_ratio);
+    }
+
+    void convert(coefficients& values) override { d_basis.convert(values); }
+
+    bool from_sounding(const sounding& given, known_channel& out) override
+    {
+        if (!take(given, d_response))
+            return false;
+        describe(given, out);
+        d_basis.project(d_response, out.value);
+        return true;
+    }
+
+    void to_channel(const coefficients& value, std::vector<cfloat>& channel) override
+    {
+        d_basis.expand(value, d_response);
+        const int n_links = d_grid.n_links();
+        for (int carrier = 0; carrier < d_grid.n_positions(); ++carrier)
+            for (int link = 0; link < n_links; ++link) {
+                const clanes& values = d_response[carrier / n_lanes * n_links + link];
+                channel[carrier * n_links + link] = {values.re[carrier % n_lanes],
+                                                     values.im[carrier % n_lanes]};
+            }
+    }
+
+private:
+    void remember(float noise_var, float energy)
+    {
+        d_basis.remember(d_response, noise_var / energy);
+        d_noise_ratio = noise_var / (d_shape.load * energy_of(d_response));
+    }
+
+    /// Without sync words, the profile is learnt from each subcarrier's own estimate.
+    void learn_from(const step& s, const correlation& found) override
+    {
+        if (s.first > 0 || !d_context->opening.taps.empty())
+            return;
+        d_pending.resize(d_score.size());
+        kernels().add_scaled(d_state.level.data(), d_score.data(), 1 / found.energy, 1,
+                             d_pending.data(), d_pending.size());
+        d_pending_energy = found.energy;
+        d_pending_noise_var = found.residual / found.n_samples;
+    }
+
+    void expand(const coefficients& values, field& response) const override
+    {
+        d_basis.expand(values, response);
+    }
+    void project(const field& response, coefficients& values) const override
+    {
+        d_basis.project(response, values);
+    }
+
+    subcarrier_basis d_basis;
+    field d_response, d_pending;
+    float d_pending_energy = 0, d_pending_noise_var = 0, d_noise_ratio = 0;
+};
+
+} // namespace
+
+std::unique_ptr<scheme_model> make_ofdm_model(const ostbc_format& format,
+                                              const ofdm_settings& settings)
+{
+    return std::make_unique<ofdm_model>(format, settings);
+}
+
+std::unique_ptr<scheme_model> make_response_model(const ostbc_format& format, int n_rx)
+{
+    return std::make_unique<response_model>(format, n_rx);
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "detection/fit.h"
+#include "scheme_model.h"
+
+#include <gnuradio/ostbc_blind/ofdm.h>
+
+namespace gr::ostbc_blind {
+
+/// What the flat and OFDM schemes share. A unit is one of the grid's groups. An orthogonal code
+/// makes the matched filter the detector, and gives each link an observation of its own.
+class ostbc_model : public scheme_model
+{
+public:
+    double centre_of(int first, int last) const override { return d_grid.centre_of({first, last}); }
+    void begin(const cfloat* const* streams, const segment_context& context) override;
+    void observe(const step& s, const detector_input& input, correlation& out) override;
+    void write(const step& s, frame_result& result) override;
+
+protected:
+    ostbc_model(const ostbc_format& format, int n_rx);
+
+    /// Between coefficients and the grid's fields.
+    virtual void expand(const coefficients& values, field& response) const = 0;
+    virtual void project(const field& response, coefficients& values) const = 0;
+    /// Offers the latest observation, before it is projected.
+    virtual void learn_from(const step&, const correlation&) {}
+
+    block_grid d_grid;
+    const int d_frame_samples;
+    const cfloat* const* d_streams = nullptr;
+    const segment_context* d_context = nullptr;
+    channel_state d_state;
+    field d_score;
+
+private:
+    const pass_sums& follow_slot_phases(span s, const pass_sums* sums);
+
+    int d_loaded = -1;
+};
+
+std::unique_ptr<scheme_model> make_flat_model(const ostbc_format& format, int n_rx);
+std::unique_ptr<scheme_model> make_ofdm_model(const ostbc_format& format,
+                                              const ofdm_settings& settings);
+
+/// OFDM with a coefficient for every subcarrier, for a channel that is given and not learnt.
+std::unique_ptr<scheme_model> make_response_model(const ostbc_format& format, int n_rx);
+
+} // namespace gr::ostbc_blind

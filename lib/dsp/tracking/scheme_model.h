@@ -1,0 +1,137 @@
+#pragma once
+
+#include "kalman_filter.h"
+
+#include <gnuradio/ostbc_blind/frame.h>
+
+namespace gr::ostbc_blind {
+
+/// Units [first, last) of one frame, which the tracker observes as one.
+struct step {
+    int frame, first, last;
+    double time; ///< of their centre, from the frame's first sample
+};
+
+/// What a detector is told.
+struct detector_input {
+    const channel_estimate& channel;    ///< at the step's centre
+    const std::vector<double>& offsets; ///< that are left in the samples
+    float noise_var;                    ///< with what the channel's error adds
+    double phase_noise;                 ///< as in `motion`
+};
+
+/// What a step's samples Y say of the channel H, given soft decisions X.
+struct correlation {
+    coefficients score; ///< E[X^H (Y - X H)]
+    float energy;       ///< of the symbols, for each coefficient
+    float doubt;        ///< their variance, as a share of that energy
+    float residual;     ///< E||Y - X H||^2
+    int n_samples;
+    double phase; ///< the phase noise that the detector found, and took out of Y first
+};
+
+/// Known symbols' estimate of the coefficients. Its error has the variance noise_var / energy.
+struct known_channel {
+    coefficients value;
+    double time = 0;
+    float energy = 1, noise_var = 0;  ///< noise_var is 0 where they leave no room to measure it
+    float extent = 0, distortion = 0; ///< as in `observation`
+    bool has_new_offsets = false;
+};
+
+/// Copies all but the channel itself.
+inline void describe(const sounding& given, known_channel& out)
+{
+    out.time = given.time;
+    out.energy = given.energy;
+    out.noise_var = given.noise_var;
+    out.extent = given.extent;
+    out.distortion = 0;
+    out.has_new_offsets = false;
+}
+
+/// What a scheme gives the tracker: a basis for its channel, and observations in that basis.
+class scheme_model
+{
+public:
+    struct geometry {
+        int n_units;    ///< in a frame. A unit is the least that the detector takes at once.
+        int part_units; ///< no step may cross a multiple of this many units
+        double unit_time, frame_time;
+        float load;        ///< the mean received power, for coefficients of unit power in all
+        float unit_energy; ///< of a unit's symbols, for each coefficient
+        int n_gains;       ///< the coefficients' power, over this, is the mean power of a link
+        int n_offsets = 1; ///< or one for each coefficient
+        bool starts_itself = false; ///< read_pilots() finds the offsets too
+    };
+
+    virtual ~scheme_model() = default;
+    const geometry& shape() const { return d_shape; }
+    virtual int n_coefficients() const = 0;
+    /// The share of the channel's power that is expected in one coefficient.
+    virtual float share_of(int /*coefficient*/) const { return 1.0f / n_coefficients(); }
+    virtual double centre_of(int first, int last) const = 0;
+
+    /// New frames have come. The samples must stay in place until the next call.
+    virtual void begin(const cfloat* const* streams, const segment_context& context) = 0;
+    /// Learns the basis from the soundings and from earlier frames. Returns whether it has changed:
+    /// convert() then takes coefficients from the old one to the new.
+    virtual bool adapt(const sounding& /*opening*/, const sounding& /*closing*/, int /*n_frames*/)
+    {
+        return false;
+    }
+    virtual void convert(coefficients&) {}
+
+    /// Between coefficients and the form of a `sounding` or a `frame_result`. Returns false for
+    /// a sounding that the scheme cannot use.
+    virtual bool from_sounding(const sounding& given, known_channel& out) = 0;
+    virtual void to_channel(const coefficients& value, std::vector<cfloat>& channel);
+    /// Reads the pilots or training at the start of `s`, if they show the whole channel. It may
+    /// find new `offsets`. `predicted` is null before the first observation.
+    virtual bool read_pilots(const step& /*s*/, const channel_estimate* /*predicted*/,
+                             float /*noise_var*/, std::vector<double>& /*offsets*/,
+                             known_channel& /*out*/)
+    {
+        return false;
+    }
+    /// When read_pilots() would look, from the frame's first sample; negative if `s` has no pilots.
+    virtual double pilot_time(const step& /*s*/) const { return -1; }
+
+    virtual void observe(const step& s, const detector_input& input, correlation& out) = 0;
+    /// Writes the LLRs and symbols of the latest observe().
+    virtual void write(const step& s, frame_result& result) = 0;
+
+protected:
+    geometry d_shape{};
+};
+
+/// Soft decisions with less variance than this have every LLR above 7.
+constexpr float beyond_doubt = 1e-5f;
+/// An effect is modelled once ignoring it would add this share to the noise: 0.09 dB.
+constexpr float noticeable = 0.02f;
+
+/// What a slope adds to the noise if it is ignored over `count` times that are `spacing` apart.
+inline float slope_interference(const channel_estimate& channel, float load, double count,
+                                double spacing)
+{
+    return load * energy_of(channel.slope) * (count * count - 1) * spacing * spacing / 12;
+}
+
+inline cfloat coefficient(const coefficients& all, int i)
+{
+    return cfloat(lane_of(all[i / n_lanes], i));
+}
+inline void set_coefficient(coefficients& all, int i, cfloat value)
+{
+    set_lane(all[i / n_lanes], i, value);
+}
+inline void clear(coefficients& all, int count) { all.assign(ceil_div(count, n_lanes), clanes{}); }
+
+/// Where coefficients are the channel's own values.
+inline void scheme_model::to_channel(const coefficients& value, std::vector<cfloat>& channel)
+{
+    for (size_t i = 0; i < channel.size(); ++i)
+        channel[i] = coefficient(value, i);
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,155 @@
+#include "subcarrier_basis.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+/// Responses of one link that are kept. So many give each path's power to about 1 dB.
+constexpr int fewest_kept = 32;
+/// The share of the power that stays spread over the whole window, so that a new path can grow.
+constexpr double profile_floor = 3e-4;
+/// Steps of learning: from a uniform profile, and from the one before.
+constexpr int first_steps = 5, further_steps = 2;
+/// Frames between lessons: they double up to this.
+constexpr long longest_interval = 512;
+/// Dimensions are left out while they add less than this share to the noise: 0.04 dB.
+constexpr double negligible_loss = 0.01;
+/// A response fits the profile if its whitened power is below this. It is 1 on average, and a
+/// sounding's weak band edges raise it.
+constexpr float surprising = 3;
+
+/// [row][vector], for the kernels.
+std::vector<clanes> packed(const MatrixXcf& matrix)
+{
+    const int n_vectors = ceil_div(matrix.cols(), n_lanes);
+    std::vector<clanes> out(matrix.rows() * n_vectors);
+    for (int row = 0; row < matrix.rows(); ++row)
+        kernels().deal(&matrix(row, 0), matrix.rows(), matrix.cols(), &out[row * n_vectors], 1);
+    return out;
+}
+
+lane_rows rows_of(const std::vector<clanes>& values, int row_stride, int stride)
+{
+    return {const_cast<clanes*>(values.data()), row_stride, stride};
+}
+
+} // namespace
+
+subcarrier_basis::subcarrier_basis(const ofdm_settings& settings, int n_links)
+    : d_prior(settings), d_n_links(n_links), d_n_carriers(settings.carriers.size()),
+      d_n_columns(ceil_div(d_n_carriers, n_lanes)), d_n_widest(d_prior.widest().values.size()),
+      d_to_widest(packed(d_prior.widest().vectors.conjugate().cast<cfloat>())),
+      d_coordinates(n_links * ceil_div(d_n_widest, n_lanes)),
+      d_recent(d_n_widest, std::max(fewest_kept, 2 * n_links)), d_recent_variances(d_recent.cols())
+{
+    choose(d_prior.profile_over({0, 1}), 0);
+}
+
+void subcarrier_basis::remember(const std::vector<clanes>& response, float variance)
+{
+    const int n_vectors = ceil_div(d_n_widest, n_lanes);
+    kernels().multiply(rows_of(response, 1, d_n_links), d_n_links, d_to_widest.data(), d_n_carriers,
+                       n_vectors, rows_of(d_coordinates, n_vectors, 1));
+    const float power = energy_of(d_coordinates) / (d_n_links * d_n_carriers);
+    if (!(power > 0 && std::isfinite(power + variance)))
+        return;
+    const float scale = 1 / std::sqrt(power);
+    for (int link = 0; link < d_n_links; ++link) {
+        const int column = d_n_noted++ % d_recent.cols();
+        for (int dim = 0; dim < d_n_widest; ++dim)
+            d_recent(dim, column) =
+                cfloat(lane_of(d_coordinates[link * n_vectors + dim / n_lanes], dim)) * scale;
+        d_recent_variances[column] = variance / power;
+    }
+}
+
+bool subcarrier_basis::is_surprised() const
+{
+    float total = 0;
+    const long first = std::max(d_n_seen, d_n_noted - d_recent.cols());
+    for (long i = first; i < d_n_noted; ++i) {
+        const int column = i % d_recent.cols();
+        for (int dim = 0; dim < d_n_widest; ++dim)
+            total += std::norm(inner(&d_vectors(0, dim), &d_recent(0, column), d_n_widest)) /
+                     (d_variances[dim] + d_recent_variances[column]);
+    }
+    return total > surprising * (d_n_noted - first) * d_n_widest;
+}
+
+bool subcarrier_basis::adapt(int n_frames, float noise_ratio)
+{
+    if (d_n_seen == d_n_noted)
+        return false;
+    const bool afresh = d_profile.size() == 0 || n_frames == 0 || is_surprised();
+    if (afresh) {
+        d_oldest = d_n_seen;
+        d_age = 0;
+    }
+    d_n_seen = d_n_noted;
+    d_age += n_frames;
+    if (!afresh && d_age < d_next_lesson)
+        return false;
+    d_next_lesson = d_age + std::min(d_age, longest_interval);
+
+    const long count = std::min(d_n_noted - d_oldest, d_recent.cols());
+    MatrixXcd estimates(d_n_widest, count);
+    double variance = 0;
+    for (long i = 0; i < count; ++i) {
+        const int column = (d_n_noted - 1 - i) % d_recent.cols();
+        estimates.col(i) = d_recent.col(column).cast<cdouble>();
+        variance += d_recent_variances[column] / count;
+    }
+    const VectorXd uniform = d_prior.profile_over({0, 1});
+    d_profile = d_prior.improve(afresh ? uniform : d_profile, estimates, variance,
+                                afresh ? first_steps : further_steps) +
+                profile_floor * uniform;
+    const MatrixXcf before = d_vectors.leftCols(std::min(n_dims(), d_n_widest));
+    choose(d_profile, negligible_loss * noise_ratio + profile_floor);
+    d_change = d_vectors.leftCols(std::min(n_dims(), d_n_widest)).adjoint().lazyProduct(before);
+    return true;
+}
+
+/// Leaves out the weakest dimensions, as far as their share of the power is `negligible`.
+void subcarrier_basis::choose(const VectorXd& profile, double negligible)
+{
+    const auto pairs = eigen_hermitian(d_prior.covariance(profile));
+    d_vectors = pairs.vectors.cast<cfloat>();
+    d_variances = pairs.values.cwiseMax(0).cast<float>();
+    d_n_vectors = 1;
+    while (n_dims() < d_n_widest &&
+           d_variances.tail(d_n_widest - n_dims()).sum() > negligible * d_n_carriers)
+        ++d_n_vectors;
+    const int used = std::min(n_dims(), d_n_widest);
+    d_shares.setZero(n_dims());
+    d_shares.head(used) = d_variances.head(used) / d_variances.sum();
+    MatrixXcf columns = MatrixXcf::Zero(d_n_carriers, n_dims());
+    columns.leftCols(used) =
+        MatrixXcd(d_prior.widest().vectors * pairs.vectors.leftCols(used)).cast<cfloat>();
+    d_synthesis = packed(columns.transpose());
+    d_analysis = packed(columns.conjugate());
+}
+
+void subcarrier_basis::convert(coefficients& values) const
+{
+    const coefficients before = std::exchange(values, coefficients(d_n_links * d_n_vectors));
+    const std::vector<clanes> matrix = packed(d_change.transpose());
+    kernels().multiply(rows_of(before, before.size() / d_n_links, 1), d_n_links, matrix.data(),
+                       d_change.cols(), d_n_vectors, rows_of(values, d_n_vectors, 1));
+}
+
+void subcarrier_basis::expand(const coefficients& values, std::vector<clanes>& response) const
+{
+    response.resize(d_n_columns * d_n_links);
+    kernels().multiply(rows_of(values, d_n_vectors, 1), d_n_links, d_synthesis.data(),
+                       std::min(n_dims(), d_n_widest), d_n_columns,
+                       rows_of(response, 1, d_n_links));
+}
+
+void subcarrier_basis::project(const std::vector<clanes>& response, coefficients& values) const
+{
+    values.resize(d_n_links * d_n_vectors);
+    kernels().multiply(rows_of(response, 1, d_n_links), d_n_links, d_analysis.data(), d_n_carriers,
+                       d_n_vectors, rows_of(values, d_n_vectors, 1));
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,54 @@
+#pragma once
+
+#include "acquisition/delay_prior.h"
+#include "kalman_filter.h"
+
+namespace gr::ostbc_blind {
+
+/// The leading eigenvectors of the channel's covariance across subcarriers, for a delay profile
+/// that it learns from recent estimates of the frequency response.
+///
+/// Coefficients are stored [link][dimension]; a response, [column][link] with a subcarrier in each
+/// lane.
+class subcarrier_basis
+{
+public:
+    subcarrier_basis(const ofdm_settings& settings, int n_links);
+
+    int n_dims() const { return d_n_vectors * n_lanes; }
+    /// The share of a link's power along a dimension.
+    float share_of(int dim) const { return d_shares[dim]; }
+
+    /// Notes a response, whose error has `variance`, for adapt().
+    void remember(const std::vector<clanes>& response, float variance);
+    /// Learns again if the profile is old, or does not fit what has been noted since the last call.
+    /// With no frames, it starts anew. `noise_ratio` is the noise's power over the signal's.
+    /// Returns whether it learnt.
+    bool adapt(int n_frames, float noise_ratio);
+    /// From the basis before the latest change.
+    void convert(coefficients& values) const;
+
+    void expand(const coefficients& values, std::vector<clanes>& response) const;
+    void project(const std::vector<clanes>& response, coefficients& values) const;
+
+private:
+    bool is_surprised() const;
+    void choose(const VectorXd& profile, double negligible);
+
+    const delay_prior d_prior;
+    const int d_n_links, d_n_carriers, d_n_columns, d_n_widest;
+    std::vector<clanes> d_to_widest, d_coordinates;
+
+    MatrixXcf d_recent; ///< a ring of responses in the widest basis, a link in each column
+    VectorXf d_recent_variances;
+    long d_n_noted = 0, d_n_seen = 0, d_oldest = 0;
+    long d_age = 0, d_next_lesson = 0; ///< in frames, since the profile last had to start anew
+
+    VectorXd d_profile;
+    MatrixXcf d_vectors, d_change; ///< every eigenvector, in the widest basis
+    VectorXf d_variances, d_shares;
+    int d_n_vectors = 0;
+    std::vector<clanes> d_synthesis, d_analysis;
+};
+
+} // namespace gr::ostbc_blind

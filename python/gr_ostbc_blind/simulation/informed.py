@@ -1,0 +1,86 @@
+"""The informed receiver on a stream: it is given the timing, the offsets and the moving channel."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..blocks import SegmentShaper
+from ..blocks.arrays import play
+from ..blocks.channel import TrueChannel
+from ..links import Link
+from ..support.checks import Complex, Real
+
+TRUTH_INTERVAL = 64
+"""Samples. Straight lines between them err by under -50 dB up to 500 Hz of Doppler at 1 MS/s."""
+PULSE_REACH = 20
+"""Symbols, on each side: more than the longest pulse has."""
+
+
+@functools.lru_cache(8)
+def _pulse(link: Link) -> Real:
+    """The transmitter's own, with its gain."""
+    air, rate = link.air_format(), link.waveform.oversampling
+    impulse = np.zeros((PULSE_REACH + 1, link.n_tx))
+    impulse[-1] = 1
+    first = air.word_samples + air.guard_symbols * rate
+    sent = play(impulse, SegmentShaper(link)).items[first : first + 2 * PULSE_REACH * rate + 1, 0]
+    return np.trim_zeros(sent.real)
+
+
+def _symbol_taps(
+    link: Link, truth: TrueChannel, pulse: Real, rate: int
+) -> tuple[Complex, int, int]:
+    """The taps after the matched filter, the first one's delay, and how many symbols early to
+    sample so that the echoes lie where the link expects them."""
+    delays = truth.first_delay + np.arange(truth.taps.shape[1])
+    powers = np.sum(np.abs(truth.taps) ** 2, axis=(0, 2, 3))
+    early = round(link.waveform.lead - np.average(delays, weights=powers + 1e-30) / rate)
+    shape = np.convolve(pulse, pulse) / np.linalg.norm(pulse)
+    reach = len(shape) // (2 * rate) if link.waveform.lead else 0
+    lags = np.arange(delays[0] // rate - reach, delays[-1] // rate + reach + 1)
+    if not link.waveform.lead:
+        lags = np.array([-early])
+    times = np.arange(len(shape)) - len(shape) // 2
+    weights = np.interp(np.subtract.outer(lags * rate, delays), times, shape, 0, 0)
+    return np.einsum("ld,tdnm->tlnm", weights, truth.taps), int(lags[0]) + early, early
+
+
+def informed_llrs(
+    link: Link, y: Complex, truth: TrueChannel, n_frames: int, synchronised: bool
+) -> NDArray[np.float32]:
+    """The LLRs of the data in a transmission that begins with the first of the samples `y`."""
+    frames = np.arange(n_frames)
+    rate, pulse, starts = 1, np.ones(1), frames * link.frame_symbols
+    if synchronised:
+        air, rate, pulse = link.air_format(), link.waveform.oversampling, _pulse(link)
+        segments, places = np.divmod(frames, link.segment_frames)
+        starts = segments * air.segment_samples + air.word_samples
+        starts += (air.guard_symbols + places * link.frame_symbols) * rate
+    taps, first_delay, early = _symbol_taps(link, truth, pulse, rate)
+    common = truth.offsets.mean()
+    turned = y * np.exp(-1j * common * np.arange(len(y)))[:, None]
+    margin = (abs(early) + 1) * rate
+    unit = pulse / np.linalg.norm(pulse)
+    matched = np.pad(
+        [np.convolve(row, unit, "same") for row in turned.T], ((0, 0), (margin, margin))
+    )
+
+    receiver, offsets = link.demodulator("informed", synchronised), truth.offsets - common
+    is_data = np.repeat(np.isnan(link.pilot_symbols).ravel(), link.constellation.bits)
+    llrs = []
+    for start in starts - early * rate:
+        end = start + link.frame_symbols * rate
+        first = max(start // truth.interval, 0)
+        near = taps[first : end // truth.interval + 2] * np.exp(1j * offsets * start)
+        receiver.inform(
+            np.concatenate([near, near]) if len(near) == 1 else near,
+            (offsets * rate).ravel().tolist(),
+            first_delay,
+            (first * truth.interval - start) / rate,
+            truth.interval / rate,
+        )
+        llrs.append(
+            receiver.demodulate(matched[:, margin + start : margin + end : rate]).llr[is_data]
+        )
+    return np.concatenate(llrs)
