@@ -32,6 +32,8 @@ struct ofdm_settings {
         norm_solver;
     /// For "chang_sdr": in place of solve_boolean_relaxation().
     std::function<Eigen::MatrixXd(const Eigen::MatrixXd& factor)> boolean_solver;
+    /// Whether Chang's detector improves its rounded solutions by sign iterations.
+    bool local_search = true;
 };
 
 /// A receiver for samples after the FFT. Streams are [block][slot][carrier]; offsets, and gaps in

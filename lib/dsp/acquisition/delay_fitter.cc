@@ -2,6 +2,7 @@
 
 #include "core/fourier.h"
 #include "kernels/kernels.h"
+#include "published/pilot_estimator.h"
 
 namespace gr::ostbc_blind {
 
@@ -79,8 +80,9 @@ delay_state delay_fitter::from_pilots()
     };
     const int reach = (d_pilot_blocks.back() - d_pilot_blocks.front() + 1) * length;
     const interval range = d_cfo_range;
-    const double left = -fit(scan_peak(fit, range, std::max(1.0 / reach, range.width() / 2000)));
+    const double peak = scan_peak(fit, range, std::max(1.0 / reach, range.width() / 2000));
     const int freedom = d_n_rx * (count * length - d_format.n_tx * (d_format.order + 1));
+    const double left = -fit(shows_offset(-fit(range.centre()), -fit(peak), freedom) ? peak : range.centre());
     // The estimate's own error adds about as much again.
     state.noise_var = std::max<float>(2 * left / std::max(freedom, 1), noise_floor * d_power);
     return state;

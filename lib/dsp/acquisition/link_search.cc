@@ -92,34 +92,6 @@ link_set link_search::search()
     return search_weak_links(links, links.residual / std::max(count - 1.5 * n_tx, 1.0));
 }
 
-link_set link_search::hedge_weak_links(link_set links, double noise_var)
-{
-    const int count = d_received.size();
-    VectorXd offsets = links.offsets;
-    for (int tx = 0; tx < offsets.size(); ++tx) {
-        const auto sent = d_sent->col(tx).head(count);
-        if (std::norm(links.gains[tx]) * sent.squaredNorm() > 25 * noise_var)
-            continue;
-        const int size = next_power_of_two(16L * count);
-        const VectorXcf spectrum =
-            padded_spectrum(residual_without(links, tx).cwiseProduct(sent.conjugate()), size);
-        const long first = std::lround(d_range.low * size / (2 * pi)),
-                   last = std::lround(d_range.high * size / (2 * pi));
-        Eigen::ArrayXd likelihood(last - first + 1);
-        for (long bin = first; bin <= last; ++bin)
-            likelihood[bin - first] =
-                std::norm(spectrum[bin & (size - 1)]) / (sent.squaredNorm() * noise_var);
-        const Eigen::ArrayXd posterior = (likelihood - likelihood.maxCoeff()).exp();
-        const double mean =
-            (posterior * Eigen::ArrayXd::LinSpaced(posterior.size(), first, last)).sum() /
-            posterior.sum();
-        offsets[tx] = clamp_to(mean * 2 * pi / size, d_range);
-    }
-    link_set hedged = fit_gains(offsets);
-    hedged.iterations = links.iterations;
-    return hedged;
-}
-
 link_set link_search::search_weak_links(link_set links, double noise_var)
 {
     const int count = d_received.size();

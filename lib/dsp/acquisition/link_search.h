@@ -14,9 +14,6 @@ public:
     link_set search();
     /// Searches again for each link that is too weak to be sure of, with the others cancelled.
     link_set search_weak_links(link_set links, double noise_var);
-    /// Gives each link that noise may have hidden the mean of its offset's posterior in place of
-    /// the peak. That errs less on average, but is no start for tracking.
-    link_set hedge_weak_links(link_set links, double noise_var);
     /// Joint Gauss-Newton steps on all gains and offsets.
     link_set polish(link_set links, int max_steps);
 

@@ -6,7 +6,7 @@
 namespace gr::ostbc_blind {
 
 chang_detector::chang_detector(const block_grid& grid, const ofdm_settings& settings)
-    : d_grid(grid),
+    : d_grid(grid), d_local_search(settings.local_search),
       d_solver(settings.method == "chang" ? solve_boolean_relaxation : settings.boolean_solver),
       d_basis(tap_basis(settings)),
       d_rotations(symmetries(grid.block_code(), grid.layout().points()))
@@ -62,7 +62,7 @@ MatrixXcd chang_detector::detect(const group& g) const
         const MatrixXcd outer = s.correlation.lazyProduct(g.basis.row(s.carrier).conjugate());
         factor.row(s.row) += as_real(outer.reshaped());
     }
-    const VectorXd signs = round_relaxation(factor, d_solver(factor));
+    const VectorXd signs = round_relaxation(factor, d_solver(factor), d_local_search);
     MatrixXcd channel = MatrixXcd::Zero(n_carriers, d_grid.n_links());
     for (const share& s : shares)
         channel.row(s.carrier) += signs[0] * signs[s.row] * s.correlation;

@@ -27,6 +27,7 @@ private:
     MatrixXcd detect(const group& g) const;
 
     const block_grid& d_grid;
+    const bool d_local_search;
     std::function<MatrixXd(const MatrixXd&)> d_solver;
     MatrixXcd d_basis;
     std::vector<MatrixXcd> d_rotations;

@@ -43,7 +43,7 @@ MatrixXd solve_boolean_relaxation(const MatrixXd& factor)
     return relaxed.cast<double>().colwise().normalized();
 }
 
-VectorXd round_relaxation(const MatrixXd& factor, const MatrixXd& relaxed)
+VectorXd round_relaxation(const MatrixXd& factor, const MatrixXd& relaxed, bool local_search)
 {
     require(relaxed.cols() == factor.rows() && relaxed.rows() > 0,
             "the solver's answer has the wrong size");
@@ -53,7 +53,7 @@ VectorXd round_relaxation(const MatrixXd& factor, const MatrixXd& relaxed)
     std::mt19937 random(2);
     MatrixXd signs =
         signs_of(relaxed.transpose() * gaussian_matrix(relaxed.rows(), n_draws, random));
-    for (int iteration = 0; iteration < n_sign_iterations; ++iteration)
+    for (int iteration = 0; local_search && iteration < n_sign_iterations; ++iteration)
         signs = signs_of(factor * MatrixXd(factor.transpose() * signs));
     Eigen::Index best = 0;
     MatrixXd(factor.transpose() * signs).colwise().squaredNorm().maxCoeff(&best);

@@ -1,5 +1,7 @@
 #include "flat_methods.h"
 
+#include "pilot_estimator.h"
+
 #include <map>
 #include <optional>
 
@@ -33,7 +35,16 @@ candidate from_pilots_alone(block_grid& grid, const flat_estimates& estimates,
     const double step = 1.0 / ((last - first + 1) * grid.block_code().n_slots());
     // One square block fits any offset equally well.
     const bool square = grid.block_code().n_slots() == grid.block_code().n_tx();
-    const double best = last == first && square ? range.centre() : scan_peak(strength, range, step);
+    const double peak = last == first && square ? range.centre() : scan_peak(strength, range, step);
+    double received = 0, energy = 0, freedom = -grid.n_links();
+    for (int block = first; block <= last; ++block)
+        if (grid.pilots_in(block) == grid.block_code().n_symbols()) {
+            received += grid.block(block).squaredNorm();
+            energy += grid.pilot_dims(block).squaredNorm();
+            freedom += grid.block_code().n_slots() * grid.n_rx();
+        }
+    const auto left = [&](double cfo) { return received - energy * std::pow(strength(cfo), 2); };
+    const double best = shows_offset(left(range.centre()), left(peak), freedom) ? peak : range.centre();
     const field channel = grid.to_field(estimates.pilot_channel(s, best).transpose());
     return assess(grid, {channel, {}, best, 0, power / 10});
 }
@@ -49,7 +60,7 @@ candidate from_eigenvectors(block_grid& grid, const flat_estimates& estimates,
     const interval centre{range.centre(), range.centre()};
     std::optional<candidate> best;
     for (const double cfo :
-         uniform.peaks(estimates.criterion_sees_offset() ? range : centre, 16, 22)) {
+         uniform.peaks(estimates.criterion_sees_offset() ? range : centre, settings.n_peaks, 22)) {
         MatrixXd vectors = eigen_symmetric(uniform.matrix(cfo)).vectors;
         if (kind != weighting::uniform || settings.weights.size()) {
             const channel_state rough = estimates.scaled(as_complex(vectors.col(0)), s, cfo);

@@ -33,4 +33,12 @@ private:
     MatrixXcd d_spread;   ///< from its coordinates to every position
 };
 
+/// Whether pilots show an offset, given the energy that they leave without it and with it. A few
+/// pilots measure one so poorly that a false finding would spoil the frame.
+inline bool shows_offset(double left_without, double left_with, double freedom)
+{
+    constexpr double nats = 9; // that noise gains, over a few trial offsets, in 1 frame of 10,000
+    return freedom <= 0 || freedom * std::log(left_without / std::max(left_with, 1e-200)) > nats;
+}
+
 } // namespace gr::ostbc_blind

@@ -124,10 +124,6 @@ private:
     void search(const frame_context& context, frame_result& result)
     {
         update_links(d_n_training, [&](const link_set&) { return d_estimator.search(); });
-        if (d_format.n_blocks() == 0)
-            update_links(d_n_training, [&](const link_set& links) {
-                return d_estimator.hedge_weak_links(links, d_noise_var);
-            });
         const int n_slots = d_format.block_code.n_slots();
         for (int known = d_n_training, last_rounds = 0;
              last_rounds < 2 && d_format.n_blocks() > 0;) {

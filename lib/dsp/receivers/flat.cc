@@ -25,6 +25,7 @@ public:
         const bool baseline = d_method == "pilot_ls" || d_method == "differential" || is_informed();
         require(d_method == "auto" || baseline || is_eigenvector_method(d_method),
                 "there is no flat method '" + d_method + "'");
+        require_between("n_peaks", settings.n_peaks, 1, 256);
         require_offset_range(settings.cfo_range);
         require(settings.weights.size() == 0 || settings.weights.size() == d_grid.powers(0).size(),
                 "weights needs one value for each real symbol");

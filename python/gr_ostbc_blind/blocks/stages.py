@@ -74,7 +74,7 @@ class FrameReceiver(native.frame_receiver):
 
     Set `synchronised` after a Synchroniser, which leaves only a small offset to search for. A link
     that `method` cannot resolve is refused unless `allow_ambiguity` is set. `options` are those of
-    the scheme's array function: weights, group_size, equaliser or correlator_length.
+    the scheme's array function, as `link.options` lists them.
     """
 
     def __init__(

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
@@ -45,6 +46,8 @@ class Link(ABC):
     methods: ClassVar[tuple[str, ...]]
     options: ClassVar[tuple[str, ...]]
     """The keywords that demodulator() takes."""
+    option_users: ClassVar[Mapping[str, tuple[str, ...]]]
+    """The methods that use each of those, and `cfo_range`."""
 
     n_rx: int = 2
     constellation: Any = "qpsk"

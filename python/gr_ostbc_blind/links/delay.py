@@ -21,6 +21,7 @@ class DelayLink(ShapedLink):
     scheme = "delay"
     methods = delay.METHODS
     options = ("equaliser",)
+    option_users = delay.OPTION_USERS
 
     n_tx: int = 2
     order: int = 12

@@ -24,6 +24,7 @@ class DistributedLink(ShapedLink):
     scheme = "distributed"
     methods = distributed.METHODS
     options = ("correlator_length",)
+    option_users = distributed.OPTION_USERS
 
     n_tx: int = 2
     code: Any = "alamouti"

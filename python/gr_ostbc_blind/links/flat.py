@@ -22,7 +22,8 @@ class FlatLink(ShapedLink):
 
     scheme = "flat"
     methods = flat.METHODS
-    options = ("weights",)
+    options = ("weights", "n_peaks")
+    option_users = flat.OPTION_USERS
 
     code: Any = "alamouti"
     blocks_per_frame: int = 256

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -29,7 +30,8 @@ class OfdmLink(Link):
 
     scheme = "ofdm"
     methods = ofdm.METHODS
-    options = ("weights", "group_size")
+    options = ("weights", "group_size", "local_search")
+    option_users = ofdm.OPTION_USERS
 
     code: Any = "alamouti"
     fft_size: int = 64
@@ -219,6 +221,14 @@ class OfdmLink(Link):
         )  # fmt: skip
 
     def demodulator(self, method: str, synchronised: bool, **options: Any) -> Any:
+        spacing = self.sample_rate / self.fft_size
+        reach = 0.04 if self.cyclic_prefix == 0 else 0.5 if len(self.positions) == self.fft_size else math.inf
+        if not synchronised and (self.max_offset_hz or 0) > reach * spacing:
+            warnings.warn(
+                f"max_offset_hz is cut to {reach * spacing:g}: on bare frames, more takes a cyclic "
+                "prefix and guard carriers",
+                stacklevel=3,
+            )
         return self.with_fft(self.carrier_demodulator(method, **options))
 
     def unresolved(self, method: str, synchronised: bool) -> str:

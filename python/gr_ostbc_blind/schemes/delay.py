@@ -16,9 +16,11 @@ from ..codes.constellations import Constellation, get_constellation
 from ..support import checks
 from ..support.checks import Complex, Range
 from ..support.native import native
-from .result import Result, layout_of, pilots_of, run, samples_of, truth_of
+from .result import Result, each_frame, layout_of, pilots_of, range_of, run, samples_of, truth_of
 
 METHODS = ("auto", "subspace", "subspace_known_order", "known_support", "pilot_ls", "informed")
+OPTION_USERS = {"cfo_range": ("auto", "pilot_ls"), "equaliser": METHODS}
+DEFAULT_CFO_RANGE = (-0.3, 0.3)
 EQUALISERS = ("zf", "mmse", "dfe")
 MAX_ORDER = 64
 MAX_SYMBOLS_PER_BLOCK = 256
@@ -57,6 +59,7 @@ def unresolved(points: Constellation, pilots: Complex) -> str:
     return f"the {what} of transmit antennas {', '.join(map(str, silent))}"
 
 
+@each_frame(3, pilots=3, channel=3, cfo=0)
 def receive(
     y: ArrayLike,
     n_tx: int = 2,
@@ -65,17 +68,23 @@ def receive(
     pilots: ArrayLike | None = None,
     method: str = "auto",
     *,
-    cfo_range: Range = (-0.3, 0.3),
+    cfo_range: Range | None = None,
     equaliser: str | None = None,
     orders: Sequence[int] | None = None,
     channel: ArrayLike | None = None,
     cfo: float | None = None,
 ) -> Result:
-    """Receives one frame, `y` [B, block length, M].
+    """Receives a frame of zero-padded blocks, sent with structured transmit delay.
 
-    The result has `symbols` [B, N, S] and `channel` [order + 1, N, M]. `order` need only be an
-    upper bound. `pilots` is [B, N, S], with NaN for data. `cfo_range` is in radians per sample.
-    `equaliser` is "zf", "mmse" or "dfe". Only method "informed" takes the true `channel` and `cfo`.
+    y          [B, block length, M]. With a leading axis of frames, each is received on its own,
+               and every field of the result gains that axis.
+    order      of the channel; it need only be an upper bound.
+    pilots     [B, N, S], with NaN for data.
+    cfo_range  radians per sample; by default within 0.3.
+    equaliser  "zf", "mmse" or "dfe".
+    channel, cfo   the truth, which only method "informed" takes.
+
+    The result has `symbols` [B, N, S] and `channel` [order + 1, N, M].
     """
     points = get_constellation(constellation)
     method = checks.choice("method", method, METHODS)
@@ -84,6 +93,7 @@ def receive(
     n_tx = checks.integer("n_tx", n_tx, 2, 4)
     order = checks.integer("order", order, 0, min(MAX_ORDER, length - n_tx))
     known = pilots_of(pilots, (n_blocks, n_tx, length - order - n_tx + 1))
+    cfo_range = range_of(cfo_range, DEFAULT_CFO_RANGE, method, OPTION_USERS)
     receiver = demodulator(
         frame_format(points, known, order, orders), n_rx, method, cfo_range, equaliser
     )

@@ -15,9 +15,12 @@ from ..codes.constellations import Constellation, get_constellation
 from ..support import checks
 from ..support.checks import Complex, Range, Real
 from ..support.native import native
-from .result import Result, layout_of, pilots_of, run, samples_of, truth_of
+from .result import Result, each_frame, layout_of, pilots_of, range_of, run, samples_of, truth_of
 
 METHODS = ("auto", "correlation", "ecm", "sage", "informed")
+OPTION_USERS = {"cfo_range": ("auto",), "correlator_length": ("correlation", "ecm", "sage")}
+DEFAULT_CFO_RANGE = (-0.63, 0.63)
+DEFAULT_CORRELATOR = 4
 TRAINING_KINDS = ("random", "hadamard")
 
 
@@ -58,31 +61,39 @@ def frame_format(points: Constellation, training: Complex, code: Code | None, n_
 
 
 def demodulator(
-    frame: Any, n_rx: int, method: str, cfo_range: Range, correlator_length: int = 4
+    frame: Any, n_rx: int, method: str, cfo_range: Range, correlator_length: int | None = None
 ) -> Any:
-    length = checks.integer("correlator_length", correlator_length, 1, 1 << 16)
+    checks.warn_unused(method, OPTION_USERS, correlator_length=correlator_length)
+    length = checks.integer("correlator_length", DEFAULT_CORRELATOR if correlator_length is None else correlator_length, 1, 1 << 16)
     return native.distributed_demodulator(
         frame, n_rx, method, checks.interval("cfo_range", cfo_range), length
     )
 
 
+@each_frame(2, channel=2, cfo=2)
 def receive(
     y: ArrayLike,
     training: ArrayLike,
     constellation: Any = "bpsk",
-    cfo_range: Range = (-0.63, 0.63),
+    cfo_range: Range | None = None,
     code: CodeLike | None = None,
     method: str = "auto",
     *,
-    correlator_length: int = 4,
+    correlator_length: int | None = None,
     channel: ArrayLike | None = None,
     cfo: ArrayLike | None = None,
 ) -> Result:
-    """Receives one frame, `y` [samples, M], that begins with `training` [n, N].
+    """Receives a frame in which every link has a carrier offset of its own.
+
+    y          [samples, M], beginning with the training. With a leading axis of frames, each is
+               received on its own, and every field of the result gains that axis.
+    training   [n, N]
+    cfo_range  radians per sample, for `auto`; by default within 0.63.
+    correlator_length   for the published methods, whose start reaches pi over it; 4 by default.
+    channel, cfo   the truth, which only method "informed" takes.
 
     The result has `channel` and `cfo` [N, M], and `symbols` [samples - n, N], or with a `code`
-    [blocks, K]. Offsets are in radians per sample. The published methods ignore `cfo_range`: their
-    start reaches pi / `correlator_length`. Only method "informed" takes `channel` and `cfo`.
+    [blocks, K].
     """
     points, known = get_constellation(constellation), _training_of(training)
     method = checks.choice("method", method, METHODS)
@@ -98,6 +109,7 @@ def receive(
             f"has {len(samples)}"
         )
     frame = frame_format(points, known, block_code, n_blocks)
+    cfo_range = range_of(cfo_range, DEFAULT_CFO_RANGE, method, OPTION_USERS)
     receiver = demodulator(frame, samples.shape[1], method, cfo_range, correlator_length)
     shape = (known.shape[1], samples.shape[1])
     truth = truth_of(method, channel, cfo, shape)

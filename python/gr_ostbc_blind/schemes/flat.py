@@ -16,17 +16,26 @@ from ..support import checks
 from ..support.checks import Complex, Range, Real
 from ..support.native import native
 from .ostbc import BlockFrame, check_slots, symbols_of
-from .result import Result, pilots_of, run, samples_of, truth_of
+from .result import Result, each_frame, pilots_of, range_of, run, samples_of, truth_of
 
 WEIGHTED_METHODS = ("ordered", "boosted", "ecm", "kcm")
 SECOND_ORDER_METHODS = ("blind", "uniform", *WEIGHTED_METHODS)
 METHODS = ("auto", *SECOND_ORDER_METHODS, "semiblind", "pilot_ls", "differential", "informed")
+OPTION_USERS = {
+    "cfo_range": ("auto", *SECOND_ORDER_METHODS, "semiblind", "pilot_ls"),
+    "weights": (*SECOND_ORDER_METHODS, "semiblind"),
+    "n_peaks": (*SECOND_ORDER_METHODS, "semiblind"),
+}
+DEFAULT_CFO_RANGE = (-0.1, 0.1)
+DEFAULT_PEAKS = 16
 
 
 def demodulator(
-    frame: BlockFrame, n_rx: int, method: str, cfo_range: Range, weights: ArrayLike | None = None
+    frame: BlockFrame, n_rx: int, method: str, cfo_range: Range, weights: ArrayLike | None = None, n_peaks: int | None = None
 ) -> Any:
-    return native.flat_demodulator(frame.native(), n_rx, method, cfo_range, frame.weights(weights))
+    checks.warn_unused(method, OPTION_USERS, weights=weights, n_peaks=n_peaks)
+    n_peaks = checks.integer("n_peaks", DEFAULT_PEAKS if n_peaks is None else n_peaks, 1, 256)
+    return native.flat_demodulator(frame.native(), n_rx, method, cfo_range, frame.weights(weights), n_peaks)
 
 
 def unresolved(frame: BlockFrame, n_rx: int, method: str, cfo_range: Range) -> str:
@@ -36,24 +45,34 @@ def unresolved(frame: BlockFrame, n_rx: int, method: str, cfo_range: Range) -> s
     return frame.ambiguity(n_rx if method in SECOND_ORDER_METHODS else 0, cfo_range)
 
 
+@each_frame(3, pilots=2, channel=2, cfo=0)
 def receive(
     y: ArrayLike,
     code: CodeLike,
     constellation: Any = "qpsk",
-    cfo_range: Range = (-0.1, 0.1),
+    cfo_range: Range | None = None,
     pilots: ArrayLike | None = None,
     method: str = "auto",
     *,
     powers: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    n_peaks: int | None = None,
     channel: ArrayLike | None = None,
     cfo: float | None = None,
 ) -> Result:
-    """Receives one frame, `y` [P, T, M]. The result has `symbols` [P, K] and `channel` [N, M].
+    """Receives a frame of space-time blocks that met flat fading and one carrier offset.
 
-    `cfo_range` is in radians per sample. `pilots` is [P, K], with NaN for data. `powers` are those
-    that the symbols were sent with, and `weights` replace a weighted method's own. Only method
-    "informed" takes the true `channel` and `cfo`.
+    y          [P, T, M]: blocks, slots, receive antennas. With a leading axis of frames, each is
+               received on its own, and every field of the result gains that axis.
+    cfo_range  radians per sample; by default within 0.1.
+    pilots     [P, K], with NaN for data.
+    powers     those that the symbols were sent with.
+    weights    replace an eigenvector method's own.
+    n_peaks    of the blind criterion, among which an eigenvector method lets the alphabet choose;
+               16 by default. The papers take the highest alone: 1.
+    channel, cfo   the truth, which only method "informed" takes.
+
+    The result has `symbols` [P, K] and `channel` [N, M].
     """
     code, points = get_code(code), get_constellation(constellation)
     method = checks.choice("method", method, METHODS)
@@ -62,9 +81,9 @@ def receive(
     n_blocks, _, n_rx = samples.shape
     known = pilots_of(pilots, (n_blocks, code.n_symbols))
     frame = BlockFrame(code, points, known, code.power_table(powers), method == "differential")
-    cfo_range = checks.interval("cfo_range", cfo_range)
+    cfo_range = range_of(cfo_range, DEFAULT_CFO_RANGE, method, OPTION_USERS)
     shape = (code.n_tx, n_rx)
-    receiver = demodulator(frame, n_rx, method, cfo_range, weights)
+    receiver = demodulator(frame, n_rx, method, cfo_range, weights, n_peaks)
     left = unresolved(frame, n_rx, method, cfo_range)
     return run(receiver, samples, points, known, shape, left, truth_of(method, channel, cfo, shape))
 

@@ -5,8 +5,10 @@ Detection in Block Fading Channels". docs/methods.md describes each method.
 """
 
 import math
+import warnings
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..codes import CodeLike, get_code
@@ -16,7 +18,7 @@ from ..support.checks import Complex, Range
 from ..support.native import native
 from . import convex
 from .ostbc import BlockFrame, check_slots, symbols_of
-from .result import Result, pilots_of, run, samples_of, truth_of
+from .result import Result, each_frame, pilots_of, range_of, run, samples_of, truth_of
 
 SECOND_ORDER_METHODS = (
     "per_carrier", "closed_form", "signal_energy", "sdr", "relaxed_ml", "relaxed_ecm",
@@ -26,6 +28,17 @@ METHODS = (
     "auto", *SECOND_ORDER_METHODS, "pilot_projection", "pilot_subspace", "chang", "chang_sdr",
     "pilot_ls", "pilot_lmmse", "differential", "informed",
 )  # fmt: skip
+OPTION_USERS = {
+    "cfo_range": ("auto", "pilot_ls", "pilot_lmmse"),
+    "times": ("auto", "pilot_ls", "pilot_lmmse", "informed"),
+    "weights": (
+        *(name for name in SECOND_ORDER_METHODS if not name.endswith(("ecm", "kcm"))),
+        "pilot_projection",
+        "pilot_subspace",
+    ),
+    "group_size": ("chang", "chang_sdr"),
+    "local_search": ("chang", "chang_sdr"),
+}
 CVXPY_METHODS = ("sdr", "chang_sdr")
 DEFAULT_CFO_RANGE = (-0.15, 0.15)
 
@@ -42,7 +55,11 @@ def demodulator(
     times: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     group_size: int = 0,
+    local_search: bool | None = None,
 ) -> Any:
+    checks.warn_unused(method, OPTION_USERS, times=times, weights=weights, group_size=group_size or None, local_search=local_search)
+    if weights is not None and method in OPTION_USERS["weights"] and np.ptp(frame.powers) == 0:
+        warnings.warn("weights are ignored: they apply where powers are unequal", stacklevel=3)
     fft_size = checks.integer("fft_size", fft_size, 2, 1 << 16)
     low, high = checks.interval("delay_range", delay_range, fft_size)
     group_size = checks.integer("group_size", group_size, 0, 1 << 16)
@@ -66,6 +83,7 @@ def demodulator(
         group_size,
         convex.solve_norm_relaxation if method == "sdr" else None,
         convex.solve_boolean_relaxation if method == "chang_sdr" else None,
+        local_search is None or checks.flag("local_search", local_search),
     )
 
 
@@ -74,6 +92,7 @@ def unresolved(frame: BlockFrame, n_rx: int, method: str) -> str:
     return frame.ambiguity(n_rx if method in SECOND_ORDER_METHODS else 0)
 
 
+@each_frame(4, pilots=3, channel=3, cfo=0)
 def receive(
     y: ArrayLike,
     code: CodeLike,
@@ -85,24 +104,32 @@ def receive(
     method: str = "auto",
     times: ArrayLike | None = None,
     *,
-    cfo_range: Range = DEFAULT_CFO_RANGE,
+    cfo_range: Range | None = None,
     powers: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     group_size: int = 0,
+    local_search: bool | None = None,
     channel: ArrayLike | None = None,
     cfo: float | None = None,
 ) -> Result:
-    """Receives one frame after the FFT, `y` [P, C, T, M].
+    """Receives a frame of space-time blocks on OFDM subcarriers, after the FFT.
 
-    The result has `symbols` [P, C, K] and `channel` [C, N, M]. `carriers` [C] are signed positions
-    in any order, 0 to C - 1 by default; fractions and repeats are allowed. `times` [C] gives the
-    OFDM symbol in which each position lies, for grids such as LTE's. `delay_range`, in samples,
-    need only contain the paths. `pilots` is [P, C, K], with NaN for data.
+    y            [P, C, T, M]: blocks, subcarriers, slots, receive antennas. With a leading axis of
+                 frames, each is received on its own, and every field of the result gains that axis.
+    carriers     [C] signed positions in any order, 0 to C - 1 by default. Fractions and repeats
+                 are allowed.
+    delay_range  in samples; it need only contain the paths.
+    pilots       [P, C, K], with NaN for data.
+    times        [C]: the OFDM symbol in which each position lies, for grids such as LTE's.
+    cfo_range    radians per OFDM symbol, as is the result's `cfo`, since after the FFT an offset
+                 shows only as a phase rotation from symbol to symbol; by default within 0.15.
+    powers       those that the symbols were sent with, for all subcarriers or [C, ...].
+    weights      replace a subspace method's own, where the powers are unequal.
+    group_size   splits Chang's detector into groups of subcarriers.
+    local_search False takes the rounded relaxation as it is, as Chang et al. do.
+    channel, cfo the truth, which only method "informed" takes.
 
-    After the FFT an offset shows only as a turn from one OFDM symbol to the next, so `cfo_range`
-    and the result's `cfo` are in radians per OFDM symbol. `powers`, for all carriers or [C, ...],
-    are those that the symbols were sent with. `group_size` splits Chang's detector into groups of
-    carriers. Only method "informed" takes the true `channel` and `cfo`.
+    The result has `symbols` [P, C, K] and `channel` [C, N, M].
     """
     code, points = get_code(code), get_constellation(constellation)
     method = checks.choice("method", method, METHODS)
@@ -120,10 +147,11 @@ def receive(
         carriers=range(n_carriers) if carriers is None else carriers,
         fft_size=fft_size,
         delay_range=delay_range,
-        cfo_range=cfo_range,
+        cfo_range=range_of(cfo_range, DEFAULT_CFO_RANGE, method, OPTION_USERS),
         times=times,
         weights=weights,
         group_size=group_size,
+        local_search=local_search,
     )
     shape = (n_carriers, code.n_tx, n_rx)
     left = unresolved(frame, n_rx, method)

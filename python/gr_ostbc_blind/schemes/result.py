@@ -1,20 +1,26 @@
 """The result of an array function, and the steps that all of them share."""
 
-from dataclasses import dataclass
-from typing import Any
+import functools
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..codes.constellations import Constellation
 from ..support import checks
-from ..support.checks import Complex
+from ..support.checks import Complex, Range
 from ..support.native import native
+
+
+Function = TypeVar("Function", bound=Callable[..., "Result"])
 
 
 @dataclass(frozen=True)
 class Result:
-    """What a receiver made of one frame."""
+    """What a receiver made of one frame. For many, each field but `ambiguity` has a leading axis."""
 
     symbols: Complex
     """Constellation points; where a pilot was given, that pilot."""
@@ -42,6 +48,50 @@ class Result:
     @property
     def bits(self) -> NDArray[np.uint8]:
         return (self.llr > 0).astype(np.uint8)
+
+
+def each_frame(n_axes: int, **per_frame: int) -> Callable[[Function], Function]:
+    """Lets an array function's `y`, which has `n_axes`, take a leading axis of frames. So may the
+    arguments in `per_frame`, whose own axes are given."""
+
+    def decorate(receive: Function) -> Function:
+        signature = inspect.signature(receive)
+
+        @functools.wraps(receive)
+        def many(y: ArrayLike, *args: Any, **keywords: Any) -> Result:
+            frames = checks.array("y", y, finite=False)
+            if frames.ndim != n_axes + 1 or len(frames) == 0:
+                return receive(frames, *args, **keywords)
+            given = signature.bind(frames, *args, **keywords).arguments
+            split = [k for k, axes in per_frame.items() if np.ndim(given.get(k, 0)) == axes + 1]
+            if wrong := [name for name in split if len(given[name]) != len(frames)]:
+                raise ValueError(f"{wrong[0]} must be one for all frames, or one for each of {len(frames)}")
+            results = [
+                receive(**given | {name: given[name][i] for name in ("y", *split)})
+                for i in range(len(frames))
+            ]
+            stacked: Any = {f.name: np.array([getattr(r, f.name) for r in results]) for f in fields(Result)}
+            return Result(**stacked | {"ambiguity": max(r.ambiguity for r in results)})
+
+        many.__signature__ = plain_signature(signature)  # type: ignore[attr-defined]
+        return cast(Function, many)
+
+    return decorate
+
+
+def plain_signature(signature: inspect.Signature) -> inspect.Signature:
+    """For help(), in which NumPy's types would fill the screen."""
+    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    return inspect.Signature(bare)
+
+
+def range_of(
+    given: Range | None, default: Range, method: str, users: Mapping[str, Collection[str]]
+) -> Range:
+    """A method that searches for no offset honours a range of zero."""
+    cfo_range = checks.interval("cfo_range", default if given is None else given)
+    checks.warn_unused(method, users, cfo_range=given if any(cfo_range) else None)
+    return cfo_range
 
 
 def samples_of(y: ArrayLike, layout: str, n_axes: int) -> Complex:

@@ -3,6 +3,8 @@
 import json
 import math
 import numbers
+import warnings
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +67,16 @@ def array(name: str, value: ArrayLike, dtype: type = complex, finite: bool = Tru
     if finite and not np.isfinite(result).all():
         raise ValueError(f"{name} must hold finite numbers only")
     return result
+
+
+def warn_unused(method: str, users: Mapping[str, Collection[str]], **given: object) -> None:
+    """`users` lists the methods that use each option. An option that is None was not given."""
+    for name, value in given.items():
+        if value is not None and method not in users[name]:
+            warnings.warn(
+                f"method {method!r} ignores {name}; it is for {', '.join(users[name])}",
+                stacklevel=3,
+            )
 
 
 def parse_json(data: bytes, name: str) -> dict[str, Any]:
