@@ -49,15 +49,21 @@ ROWS = {
     **moving("flat-2x2", 20, 800, 0.95, 5),
     **moving("distributed-2x2", 20, 400, 0.9, 3),
     **moving("delay-2x2", 25, 25, 0.9, 3),
-    "`ofdm-2x2`, 20 dB, a linewidth of 100 Hz": Row(Scene(OFDM, 20, 0, {"phase_noise_hz": 100}), 0.95, 5),
+    "`ofdm-2x2`, 20 dB, a linewidth of 100 Hz": Row(
+        Scene(OFDM, 20, 0, {"phase_noise_hz": 100}), 0.95, 5
+    ),
     "`ofdm-2x2` convolutional, 0 dB, 10 Hz": Row(Scene(CODED, 0, 10), 0.9, 5),
-    "`ofdm-2x2` convolutional, 64-QAM, 13 dB, 10 Hz": Row(Scene(CODED.replace(constellation="64qam"), 13, 10), 0.9, 5),
+    "`ofdm-2x2` convolutional, 64-QAM, 13 dB, 10 Hz": Row(
+        Scene(CODED.replace(constellation="64qam"), 13, 10), 0.9, 5
+    ),
     "`ofdm-2x2`, -5 dB": Row(Scene(OFDM, -5, 10), 0, 5),
     "`ofdm-2x2`, 20 dB, 2000 Hz": Row(Scene(OFDM, 20, 2000), 0, 5),
-    "`ofdm-2x2`, a 16-QAM receiver on QPSK": Row(Scene(OFDM, 20, 10, receiver_link=OFDM.replace(constellation="16qam")), 0, 5),
+    "`ofdm-2x2`, a 16-QAM receiver on QPSK": Row(
+        Scene(OFDM, 20, 10, receiver_link=OFDM.replace(constellation="16qam")), 0, 5
+    ),
     "`ofdm-2x2`, 20 dB, a gap in every third segment": Row(Scene(OFDM, 20, fault=gaps), 0.7, 5),
     "`ofdm-2x2`, 20 dB, bursts through new channels": Row(Scene(OFDM, 20, bursts=True), 0.98, 5),
-}  # fmt: skip
+}
 
 
 def print_table(rows: dict[str, Row], description: str) -> int:

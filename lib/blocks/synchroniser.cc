@@ -27,7 +27,12 @@ public:
         return {{"segments", d_stats.segments},
                 {"acquisitions", d_stats.acquisitions},
                 {"losses", d_stats.losses},
-                {"clock_ppm", d_stats.clock_error * 1e6}};
+                {"clock_ppm", d_stats.clock_error * 1e6},
+                {"mirrored", d_stats.faults.is_mirrored},
+                {"blanked", d_stats.faults.blanked},
+                {"tones", d_stats.faults.tones},
+                {"null_db", 10 * std::log10(d_stats.faults.suppression)},
+                {"image", std::sqrt(d_stats.faults.image)}};
     }
 
 private:

@@ -80,10 +80,34 @@ struct sounding {
     float energy = 0; ///< of those symbols: a value's error has the variance noise_var / energy
 };
 
+/// What a decoder knows of each symbol of a frame, pilots included.
+struct soft_symbols {
+    std::vector<cfloat> means;
+    std::vector<cfloat> squares; ///< the mean square of each axis
+};
+
+struct frame_result;
+
+/// Decodes a segment's packets for a tracker, which takes what the code knows for pilots.
+class feedback_decoder
+{
+public:
+    virtual ~feedback_decoder() = default;
+
+    virtual int frames_per_packet() const = 0;
+    /// Tries the packet that holds `frame`, from the LLRs of the segment's `results`.
+    virtual void decode(int frame, const frame_result* results) = 0;
+    /// Whether that packet has passed its CRC.
+    virtual bool has_passed(int frame) const = 0;
+    /// Null while the code has nothing to say of this frame.
+    virtual const soft_symbols* symbols(int frame) = 0;
+};
+
 /// Consecutive frames between two sync words. The frame_context is that of the first.
 struct segment_context : frame_context {
     int n_frames = 1;
     sounding opening = {}, closing = {};
+    feedback_decoder* decoder = nullptr;
 };
 
 /// The true channel at a frame's first sample. Only the informed baselines accept one.

@@ -159,6 +159,19 @@ MatrixXcd block_grid::pilot_correlations() const
     return sums;
 }
 
+void block_grid::deal_symbols(const std::vector<cfloat>& values, span s,
+                              std::vector<clanes>& out) const
+{
+    const int n_symbols = d_code.n_symbols(), run = d_flat ? blocks_in(s) : d_n_positions;
+    out.resize(size_t(s.last - s.first) * d_n_columns * n_symbols);
+    clanes* to = out.data();
+    for (int block = s.first * d_n_positions; block < end_block(s);
+         block += run, to += d_n_columns * n_symbols)
+        for (int k = 0; k < n_symbols; ++k)
+            kernels().deal(&values[size_t(block) * n_symbols + k], n_symbols, run, to + k,
+                           n_symbols);
+}
+
 const pass_sums& block_grid::pass(const channel_state& state, span s)
 {
     const int n_slots = d_code.n_slots(), n_symbols = d_code.n_symbols();
@@ -181,6 +194,11 @@ const pass_sums& block_grid::pass(const channel_state& state, span s)
     d_sums.timed_correlation.assign(state.level.size(), clanes{});
     d_sums.moments.assign(d_n_columns, energy_moments{});
     d_sums.slot_agreements.assign(state.slot_phases.size(), clanes{});
+    d_sums.covariance.assign(state.weights ? d_n_columns * d_n_rx * d_n_rx : 0, clanes{});
+    if (state.symbols) {
+        deal_symbols(state.symbols->means, s, d_means);
+        deal_symbols(state.symbols->squares, s, d_squares);
+    }
     const size_t vector = size_t(s.first) * d_n_columns;
     d_sums.totals =
         kernels().run_pass({s.last - s.first,
@@ -193,7 +211,7 @@ const pass_sums& block_grid::pass(const channel_state& state, span s)
                             d_term_ends.data(),
                             view_of(d_layout.points()),
                             &d_samples[vector * n_slots * d_n_rx],
-                            &d_pilots[vector * n_symbols],
+                            state.symbols ? d_means.data() : &d_pilots[vector * n_symbols],
                             d_amplitudes.data(),
                             d_lane_turns.data(),
                             d_slot_turns.data(),
@@ -208,7 +226,10 @@ const pass_sums& block_grid::pass(const channel_state& state, span s)
                             d_sums.correlation.data(),
                             d_sums.timed_correlation.data(),
                             d_sums.moments.data(),
-                            state.slot_phases.empty() ? nullptr : d_sums.slot_agreements.data()});
+                            state.slot_phases.empty() ? nullptr : d_sums.slot_agreements.data(),
+                            state.weights,
+                            d_sums.covariance.data(),
+                            state.symbols ? d_squares.data() : nullptr});
     return d_sums;
 }
 

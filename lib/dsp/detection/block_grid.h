@@ -19,6 +19,8 @@ struct channel_state {
     bool moves_within_blocks = false;
     /// Empty, or each slot's phase noise: radians, the same in every block.
     std::vector<float> slot_phases = {};
+    const clanes* weights = nullptr;       ///< as in ostbc_pass
+    const soft_symbols* symbols = nullptr; ///< if given, they replace the pass's own decisions
 };
 
 /// Groups [first, last) of a grid.
@@ -35,6 +37,7 @@ struct pass_sums {
     std::vector<energy_moments> moments;
     /// With slot_phases: [slot], the model's conjugate times the samples.
     std::vector<clanes> slot_agreements;
+    std::vector<clanes> covariance; ///< with weights: as in ostbc_pass
 };
 
 /// One received frame of space-time blocks, laid out for the kernels.
@@ -95,6 +98,8 @@ public:
     MatrixXcd to_matrix(const field& values) const;
 
 private:
+    void deal_symbols(const std::vector<cfloat>& values, span s, std::vector<clanes>& out) const;
+
     code d_code;
     frame_layout d_layout;
     MatrixXcf d_symbol_amplitudes;
@@ -106,7 +111,8 @@ private:
 
     std::vector<kernel_term> d_terms;
     std::vector<int> d_term_ends;
-    std::vector<clanes> d_samples, d_pilots, d_amplitudes, d_lane_times, d_lane_turns;
+    std::vector<clanes> d_samples, d_pilots, d_amplitudes, d_lane_times, d_lane_turns, d_means,
+        d_squares;
     std::vector<cfloat> d_slot_turns;
     std::vector<evidence> d_evidence;
     pass_sums d_sums;

@@ -62,8 +62,39 @@ static inline lanes cancel_slope(const ostbc_pass& p, int column, const clanes* 
     return energy;
 }
 
+/// guide = weights h, for each transmit antenna. Returns the channel's gain through the weights.
+static inline lanes weigh_channel(const clanes* weights, const clanes* h, int n_links, int n_rx,
+                                  clanes* guide)
+{
+    lanes gain{};
+    for (int first = 0; first < n_links; first += n_rx)
+        for (int a = 0; a < n_rx; ++a) {
+            clanes total{};
+            for (int b = 0; b < n_rx; ++b)
+                total += weights[a * n_rx + b] * h[first + b];
+            gain += dot(h[first + a], guide[first + a] = total);
+        }
+    return gain;
+}
+
+/// Adds the outer products of `left`, [slot][rx], to `covariance`. Returns their weighted energy.
+static inline lanes gather_covariance(const clanes* weights, const clanes* left, int n_slots,
+                                      int n_rx, clanes* covariance)
+{
+    lanes energy{};
+    for (int a = 0; a < n_rx; ++a)
+        for (int b = 0; b < n_rx; ++b) {
+            clanes product{};
+            for (int slot = 0; slot < n_slots; ++slot)
+                product = add_conj_product(product, left[slot * n_rx + b], left[slot * n_rx + a]);
+            covariance[a * n_rx + b] += product;
+            energy += dot(weights[a * n_rx + b], product);
+        }
+    return energy;
+}
+
 /// The pass for `Rx` receive and `Tx` transmit antennas; 0 means any number.
-template <int Rx, int Tx>
+template <int Rx, int Tx, bool Weighted = false>
 static pass_totals run_pass_for(const ostbc_pass& given)
 {
     const ostbc_pass p = given; // a private copy, which the stores below cannot alias
@@ -73,6 +104,8 @@ static pass_totals run_pass_for(const ostbc_pass& given)
     lanes soft_residual{}, hard_residual{}, free_residual{}, variance{}, pilot_penalty{};
     const float noise_var = 1 / p.inverse_noise;
     clanes y[max_slots * max_rx], h[max_tx * max_rx], back[max_tx * max_rx];
+    clanes weighted[Weighted ? max_tx * max_rx : 1], left[Weighted ? max_slots * max_rx : 1];
+    const clanes* guide = Weighted ? weighted : h;
 
     for (int group = 0; group < p.n_groups; ++group)
         for (int column = 0; column < p.n_columns; ++column) {
@@ -94,14 +127,18 @@ static pass_totals run_pass_for(const ostbc_pass& given)
                 gain += norm(h[link]);
                 back[link] = clanes{};
             }
+            if (Weighted)
+                gain = weigh_channel(p.weights + column * n_rx * n_rx, h, n_links, n_rx, weighted);
             if (p.slot_time > 0)
-                received = cancel_slope(p, column, h, gain, n_rx, y);
+                received = cancel_slope(p, column, guide, gain, n_rx, y);
+            for (int i = 0; Weighted && i < p.n_slots * n_rx; ++i)
+                left[i] = y[i];
 
             lanes sent{}, soft_fit{}, hard_fit{}, captured{};
             const kernel_term* first = p.terms;
             for (int k = 0; k < p.n_symbols; ++k) {
                 const kernel_term* end = p.terms + p.term_ends[k];
-                const clanes matched = match(first, end, h, y, n_rx);
+                const clanes matched = match(first, end, guide, y, n_rx);
                 captured += norm(matched);
                 const clanes amplitude = p.amplitudes[column * p.n_symbols + k];
                 const clanes power = by_axis(amplitude, amplitude);
@@ -109,10 +146,12 @@ static pass_totals run_pass_for(const ostbc_pass& given)
                 *symbols++ = e;
 
                 const posterior free = posterior_of(p.points, e);
-                const clanes pilot = *pilots++;
+                const clanes pilot = *pilots;
                 const lane_mask known = pilot.re == pilot.re;
                 const clanes mean = select(known, pilot, free.mean);
-                const clanes square = select(known, by_axis(pilot, pilot), free.square);
+                const clanes square = p.squares ? p.squares[pilots - p.pilots]
+                                                : select(known, by_axis(pilot, pilot), free.square);
+                ++pilots;
                 const lanes expected = dot(e.score, mean) - dot(e.precision, square);
                 soft_fit += expected;
                 hard_fit += known ? expected : free.best;
@@ -126,7 +165,11 @@ static pass_totals run_pass_for(const ostbc_pass& given)
                     for (int rx = 0; rx < n_rx; ++rx)
                         back[term->link + rx] =
                             add_conj_product(back[term->link + rx], x, y[term->sample + rx]);
+                    for (int rx = 0; Weighted && rx < n_rx; ++rx)
+                        left[term->sample + rx] = left[term->sample + rx] - x * h[term->link + rx];
                 }
+                if (Weighted)
+                    soft_residual += dot(power, square - by_axis(mean, mean)) * gain;
                 for (const kernel_term* term = first; p.slot_agreements && term != end; ++term) {
                     clanes& agreement = p.slot_agreements[term->sample / n_rx];
                     for (int rx = 0; rx < n_rx; ++rx)
@@ -137,7 +180,10 @@ static pass_totals run_pass_for(const ostbc_pass& given)
                 first = end;
             }
 
-            soft_residual += received - soft_fit * noise_var;
+            soft_residual +=
+                Weighted ? gather_covariance(p.weights + column * n_rx * n_rx, left, p.n_slots,
+                                             n_rx, p.covariance + column * n_rx * n_rx)
+                         : received - soft_fit * noise_var;
             hard_residual += received - hard_fit * noise_var;
             free_residual += received - captured / (gain + 1e-30f);
             for (int link = 0; link < n_links; ++link) {
@@ -154,11 +200,34 @@ static pass_totals run_pass_for(const ostbc_pass& given)
 
 static pass_totals run_pass(const ostbc_pass& pass)
 {
+    if (pass.weights)
+        return pass.n_rx == 2 ? run_pass_for<2, 0, true>(pass) : run_pass_for<0, 0, true>(pass);
     if (pass.n_rx == 2)
         return pass.n_links == 4   ? run_pass_for<2, 2>(pass)
                : pass.n_links == 8 ? run_pass_for<2, 4>(pass)
                                    : run_pass_for<2, 0>(pass);
     return pass.n_rx == 1 ? run_pass_for<1, 0>(pass) : run_pass_for<0, 0>(pass);
+}
+
+static score_sums score(const score_job& job)
+{
+    lanes energy{}, worst{};
+    for (int column = 0, at = 0; column < job.n_columns; ++column) {
+        const energy_moments w = job.moments[column];
+        lanes misfit{};
+        for (int link = 0; link < job.n_links; ++link, ++at) {
+            clanes left = job.correlation[at] - job.level[at] * w.zeroth;
+            if (job.slope)
+                left = left - job.slope[at] * w.first;
+            misfit += norm(job.score[at] = left);
+        }
+        energy += w.zeroth;
+        worst = larger(worst, misfit / (w.zeroth + rounding));
+    }
+    float greatest = 0;
+    for (int lane = 0; lane < n_lanes; ++lane)
+        greatest = worst[lane] > greatest ? worst[lane] : greatest;
+    return {sum(energy), greatest};
 }
 
 static void smooth(const clanes* basis, const float* gains, int n_dims, int n_columns, int n_links,

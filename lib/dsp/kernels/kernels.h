@@ -77,6 +77,26 @@ struct ostbc_pass {
     clanes* timed_correlation; ///< added to: the same, times time
     energy_moments* moments;   ///< added to: [column]
     clanes* slot_agreements; ///< added to, or null: [slot], the model's conjugate times the samples
+
+    /// Null, or [column][rx][rx]: the noise variance times the inverse covariance of noise and
+    /// interference. The soft residual is then weighted, and the hard and free ones mean nothing.
+    const clanes* weights;
+    clanes* covariance; ///< with weights, added to: [column][rx][rx], of what the means leave
+    /// Null, or the mean squares that go with `pilots`, where those are a decoder's soft symbols.
+    const clanes* squares;
+};
+
+/// From a pass's sums to E[X^H (Y - X H)], for the channel level + time * slope.
+struct score_job {
+    int n_columns, n_links;
+    const clanes *level, *slope, *correlation; ///< as in ostbc_pass
+    const energy_moments* moments;
+    clanes* score; ///< out: [column][link]
+};
+
+struct score_sums {
+    float energy; ///< of the symbols
+    float worst;  ///< of the positions' squared scores, each over its symbols' energy
 };
 
 /// Eight guesses at the blocks of one position, a guess in each lane. Each starts from a choice
@@ -119,6 +139,7 @@ struct kernel_table {
     const char* name;
 
     pass_totals (*run_pass)(const ostbc_pass& pass);
+    score_sums (*score)(const score_job& job);
     void (*follow_guesses)(const guess_pass& pass);
     /// LLRs and decisions for `n_blocks` blocks stored [column][symbol], written [block][symbol].
     void (*demap_blocks)(const alphabet_view& points, const evidence* symbols, int n_blocks,
@@ -137,8 +158,10 @@ struct kernel_table {
     void (*demap)(const alphabet_view& points, const cfloat* soft, const float* precision,
                   int count, const symbol_outputs& out);
 
-    /// The mean of each symbol, given the LLRs of its bits. Returns the summed variance.
-    float (*remap)(const alphabet_view& points, const float* llr, int count, cfloat* mean);
+    /// The mean of each symbol, given the LLRs of its bits; and unless that is null, the mean
+    /// square of each axis. Returns the summed variance.
+    float (*remap)(const alphabet_view& points, const float* llr, int count, cfloat* mean,
+                   cfloat* square);
     bit_sums (*weigh_bits)(const float* llr, int count);
 
     /// Moves beliefs on in time. With a `rotation_stride` of 0, all share one rotation.

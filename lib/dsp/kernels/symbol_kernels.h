@@ -265,7 +265,8 @@ static inline posterior posterior_of(const alphabet_view& points, const lanes* l
     return p;
 }
 
-static float remap(const alphabet_view& points, const float* llr, int count, cfloat* mean)
+static float remap(const alphabet_view& points, const float* llr, int count, cfloat* mean,
+                   cfloat* square)
 {
     const lanes index = {0, 1, 2, 3, 4, 5, 6, 7};
     lanes variance{};
@@ -276,6 +277,8 @@ static float remap(const alphabet_view& points, const float* llr, int count, cfl
             for (int bit = 0; bit < points.bits; ++bit)
                 bits[bit][lane] = *llr++;
         const posterior p = posterior_of(points, bits);
+        if (square)
+            store_split(square + at, p.square, valid);
         store_split(mean + at, p.mean, valid);
         variance += index < float(valid) ? p.square.re + p.square.im - norm(p.mean) : lanes{};
     }

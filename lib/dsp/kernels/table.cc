@@ -14,6 +14,7 @@ namespace gr::ostbc_blind {
 
 extern const kernel_table TABLE(KERNEL_SET) = {NAME(KERNEL_SET),
                                                run_pass,
+                                               score,
                                                follow_guesses,
                                                demap_blocks,
                                                smooth,

@@ -12,6 +12,8 @@ constexpr double frames_per_search = 128, most_saved = 8;
 /// One estimate beats another only if it leaves so much less noise: 0.13 dB. Estimates of the noise
 /// from soft decisions differ by less than that on the same channel.
 constexpr float clearly_better = 1.03f;
+/// A track that leaves so many times the noise of the frame before may have met a new channel.
+constexpr float new_channel = 4;
 /// A frame of fewer units shows nothing of how its channel moves.
 constexpr int fewest_units = 3;
 
@@ -60,16 +62,18 @@ void tracking_receiver::estimate(const cfloat* const* streams, float, const fram
     if (has_track) {
         d_tracker.track(&result);
         grade(result);
-        if (!d_tracker.went_well())
+        if (!d_tracker.went_well() || result.noise_var > new_channel * d_noise_var)
             result.trusted = false;
     }
     if (!has_track || (!result.trusted && d_budget >= 1)) {
         const bool adopted = acquire(streams, has_track, result);
         d_budget -= !(adopted && is_usable(result));
         result.searched = true;
+        d_noise_var = result.noise_var;
         if (adopted)
             return d_tracker.commit();
     }
+    d_noise_var = result.noise_var;
     if (is_usable(result) && d_tracker.went_well())
         d_tracker.commit();
 }

@@ -45,6 +45,7 @@ private:
     tracker d_tracker;
     segment_context d_frame;
     frame_result d_still, d_excerpt, d_tracked;
+    float d_noise_var = 0;
     double d_budget = 0; ///< in searches
 };
 

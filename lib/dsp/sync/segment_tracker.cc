@@ -12,13 +12,23 @@ namespace {
 /// Symbols mixed at a time, and symbols that share one fractional delay.
 constexpr int mixing_chunk = 1024;
 constexpr int timing_chunk = 256;
-/// The clock's wander from one segment to the next.
-constexpr double clock_wander = 0.2e-6;
-/// A word that is off by fewer samples than this cannot have lost one.
-constexpr double harmless_slip = 0.4;
-/// How far fading may move the centre of a word's echoes, in units of their RMS spread; and the
-/// words over which the size of such moves is averaged.
-constexpr double fading_reach = 1.5, fading_memory = 4;
+/// An offset that moves by more than this over a chirp, in radians, has jumped. Otherwise it is
+/// averaged over so many words.
+constexpr double offset_jump = 0.5;
+constexpr int offset_memory = 8;
+/// Searches between looks for a strong tone, which cost half as much as a search.
+constexpr int probe_interval = 4;
+/// The share of a word that the links' fit may miss: by motion and by its own approximation, or
+/// where each link has an offset of its own.
+constexpr double word_misfit = 0.01, shifted_word_misfit = 0.3;
+
+std::array<cfloat*, max_rx> columns_of(MatrixXcf& matrix)
+{
+    std::array<cfloat*, max_rx> columns{};
+    for (int rx = 0; rx < matrix.cols(); ++rx)
+        columns[rx] = &matrix(0, rx);
+    return columns;
+}
 
 const sync_settings& checked(const sync_settings& settings, const air_format& format)
 {
@@ -44,9 +54,14 @@ segment_tracker::segment_tracker(const air_format& format, const sync_settings& 
       d_interpolator(pulse_of(format), format.samples_per_symbol),
       d_history(4 * d_meter.reach() + format.word_samples()),
       // The stream begins after a little silence, so that a word at its very start is found.
-      d_samples(settings.n_rx, std::vector<cfloat>(2 * d_history)), d_size(2 * d_history),
-      d_dc(settings.n_rx), d_search_from(d_history), d_word(d_sounder.length(), settings.n_rx)
+      d_front(settings.n_rx, 2 * d_history), d_origin(-2 * d_history), d_search_from(d_history),
+      d_clock(format.segment_samples(), settings.max_clock)
 {
+    d_word.received.resize(d_sounder.length(), settings.n_rx);
+    d_word.freedom =
+        std::max(d_sounder.length() - format.n_tx * d_sounder.n_taps(), d_sounder.length() / 4);
+    d_word.misfit = settings.common_offset ? word_misfit : shifted_word_misfit;
+    d_word.samples_per_symbol = format.samples_per_symbol;
 }
 
 int segment_tracker::needed() const
@@ -54,26 +69,21 @@ int segment_tracker::needed() const
     if (d_state == state::searching)
         return d_search_from + d_finder.block_size();
     const int reach = d_meter.reach() * (d_state == state::found ? 5 : 2);
-    return std::ceil(d_timing.time + d_format.segment_samples() * (1 + d_timing.clock)) +
-           d_format.word_samples() + reach;
+    return std::ceil(d_clock.next_time()) + d_format.word_samples() + reach;
 }
 
-int segment_tracker::wanted() const { return std::max(needed() - d_size, 0); }
+int segment_tracker::wanted() const { return std::max(needed() - d_front.size(), 0); }
 
 void segment_tracker::push(const cfloat* const* streams, int count)
 {
-    for (int rx = 0; rx < d_settings.n_rx; ++rx) {
-        d_samples[rx].resize(std::max<size_t>(d_samples[rx].size(), d_size + count));
-        copy_usable_samples(streams[rx], &d_samples[rx][d_size], count);
-    }
-    d_size += count;
+    d_front.push(streams, count);
 }
 
 bool segment_tracker::pad()
 {
     const double position =
-        d_state == state::searching ? d_search_from : d_timing.time + d_format.word_samples();
-    if (position >= d_size - d_padding)
+        d_state == state::searching ? d_search_from : d_clock.time + d_format.word_samples();
+    if (position >= d_front.size() - d_padding)
         return false;
     const std::vector<cfloat> silence(wanted());
     d_padding += silence.size();
@@ -82,25 +92,16 @@ bool segment_tracker::pad()
     return true;
 }
 
-std::vector<const cfloat*> segment_tracker::streams_at(long position) const
-{
-    std::vector<const cfloat*> streams;
-    for (const auto& samples : d_samples)
-        streams.push_back(samples.data() + position);
-    return streams;
-}
-
 /// Drops the samples before `position`, but for the history.
 void segment_tracker::discard(long position)
 {
     const long count = position - d_history;
     if (count <= 0)
         return;
-    for (auto& samples : d_samples)
-        std::copy(samples.begin() + count, samples.begin() + d_size, samples.begin());
-    d_size -= count;
+    d_front.discard(count);
+    d_origin += count;
     d_search_from -= count;
-    d_timing.time -= count;
+    d_clock.time -= count;
 }
 
 const segment_context* segment_tracker::step()
@@ -111,127 +112,183 @@ const segment_context* segment_tracker::step()
     return {};
 }
 
+/// An interferer or a noisy antenna hides a word from the plain sum, so a second look weighs them.
+word_finder::outcome segment_tracker::look()
+{
+    const int first = d_search_from - d_finder.behind(), last = needed(), n_rx = d_settings.n_rx;
+    d_front.clean(first, last, d_front.size() - d_padding);
+    if (d_searches++ % probe_interval == 0)
+        d_front.find_strong_tones(last);
+    const auto look_at = [&](const stream_set& streams) {
+        return d_finder.look(advanced(streams.data(), n_rx, d_search_from).data());
+    };
+    const word_finder::outcome plain = look_at(d_front.streams());
+    const MatrixXcf weights =
+        plain.word
+            ? MatrixXcf()
+            : power_inversion(covariance_of(advanced(d_front.streams().data(), n_rx, first).data(),
+                                            n_rx, last - first));
+    if (weights.size() == 0)
+        return plain;
+    word_finder::outcome weighed = look_at(d_front.mixed(weights, first, last));
+    weighed.advance = std::min(weighed.advance, plain.advance);
+    return weighed;
+}
+
 void segment_tracker::search()
 {
-    const auto [word, advance] = d_finder.look(streams_at(d_search_from).data());
+    const auto [word, advance, is_mirrored] = look();
     if (word) {
+        if ((d_mirror_on_trial = is_mirrored))
+            d_front.mirror();
         d_state = state::found;
-        d_timing.time = d_search_from + word->time;
+        d_clock.time = d_search_from + word->time;
         d_offset = word->offset;
-        discard(d_timing.time);
+        d_searches = 0;
+        discard(d_clock.time);
         return;
     }
     d_search_from += std::max(advance, 1);
     // After a lost segment much is still to be searched, and moving it at every step would cost.
-    if (2 * d_search_from > d_size)
+    if (2 * d_search_from > d_front.size())
         discard(d_search_from);
 }
 
-/// The median of the means of stretches of the segment, which a spike cannot move; averaged
-/// over segments, since the signal has a small mean of its own in each.
-void segment_tracker::measure_dc()
+/// Measures a word through `weights`, which may be empty.
+std::optional<word_reading> segment_tracker::measure(const MatrixXcf& weights,
+                                                     word_estimate expected, bool closing,
+                                                     bool locked)
 {
-    constexpr int n_stretches = 9;
-    d_dc_readings = d_state == state::found ? 1 : std::min(d_dc_readings + 1, 16);
-    const float gain = 1.0f / d_dc_readings;
-    const int first = d_timing.time,
-              end = std::min(first + d_format.segment_samples(), d_size - d_padding);
-    const int length = std::max((end - first) / n_stretches, 1);
-    for (int rx = 0; rx < d_settings.n_rx; ++rx) {
-        std::array<float, n_stretches> real, imag;
-        for (int i = 0; i < n_stretches; ++i) {
-            cfloat total;
-            kernels().add_up(&d_samples[rx][first + i * length], length, total);
-            real[i] = total.real() / length;
-            imag[i] = total.imag() / length;
-        }
-        for (auto* parts : {&real, &imag})
-            std::sort(parts->begin(), parts->end());
-        const cfloat median(real[n_stretches / 2], imag[n_stretches / 2]);
-        // One that is far from the average is a new level, or a segment full of bad samples.
-        const float spread = real[n_stretches - 3] - real[2] + imag[n_stretches - 3] - imag[2];
-        const bool near = std::abs(median - d_dc[rx]) < 1.2f * spread;
-        d_dc[rx] = near ? d_dc[rx] + (median - d_dc[rx]) * gain : median;
-    }
+    if (weights.size() == 0)
+        return d_meter.measure(d_front.streams().data(), d_front.dc().data(), expected, closing,
+                               locked);
+    const stream_set streams =
+        d_front.mixed(weights, expected.time - 2 * d_meter.reach(),
+                      expected.time + d_format.word_samples() + 2 * d_meter.reach());
+    const VectorXcf dc = weights.lazyProduct(d_front.dc());
+    return d_meter.measure(streams.data(), dc.data(), expected, closing, locked);
 }
 
-void segment_tracker::restart_timing(const word_reading& word)
+MatrixXcf segment_tracker::inversion_at(double time)
 {
-    d_timing.time = word.time;
-    d_timing.covariance << word.time_variance, 0, 0, std::pow(d_settings.max_clock, 2);
+    const auto word = advanced(d_front.streams().data(), d_settings.n_rx, time);
+    return power_inversion(covariance_of(word.data(), d_settings.n_rx, d_format.word_samples()));
 }
 
 /// Measures a word that the finder has found: each round removes more of the offset.
 bool segment_tracker::confirm()
 {
-    std::optional<word_reading> word = word_reading{{d_timing.time, d_offset}, 0, 0};
-    for (int round = 0; round < 3 && word; ++round)
-        word = d_meter.measure(streams_at(0).data(), d_dc.data(), *word, false, false);
-    if (!word)
-        return false;
-    restart_timing(*word);
-    d_offset = word->offset;
-    d_offset_readings = 1;
-    d_follows = false;
-    ++d_stats.acquisitions;
-    return true;
+    constexpr int n_rounds = 3;
+    for (const bool weighed : {false, true}) {
+        const MatrixXcf weights = weighed ? inversion_at(d_clock.time) : MatrixXcf();
+        std::optional<word_reading> word = word_reading{{d_clock.time, d_offset}, 0, 0};
+        for (int round = 0; round < n_rounds && word; ++round)
+            word = measure(weights, *word, false, false);
+        if (!word)
+            continue;
+        d_clock.restart(*word);
+        d_offset = word->offset;
+        d_offset_readings = 1;
+        d_follows = false;
+        return true;
+    }
+    return false;
 }
 
-/// Moves the filter on to the next word. Returns false if that is not where a clock could put it.
-bool segment_tracker::advance_timing(const word_reading& word)
+/// Looks where the next word should be: first as things stood, then for a new tone or interferer.
+std::optional<word_reading> segment_tracker::find_next(bool& closed)
 {
-    const double length = d_format.segment_samples();
-    const Eigen::Matrix2d transition{{1, length}, {0, 1}};
-    Eigen::Matrix2d p = transition * d_timing.covariance * transition.transpose();
-    p(1, 1) += clock_wander * clock_wander;
-    const double predicted = d_timing.time + length * (1 + d_timing.clock);
-    const double surprise = word.time - predicted, by_chance = p(0, 0) + word.time_variance;
-    // Fading moves the centre of the echoes, but only among the echoes.
-    if (std::abs(surprise) >
-        3 * std::sqrt(by_chance) + harmless_slip + fading_reach * word.echo_spread)
-        return false;
-    d_fading_variance = std::max(
-        d_fading_variance + (surprise * surprise - by_chance - d_fading_variance) / fading_memory,
-        0.0);
-    const double variance = by_chance + d_fading_variance;
-    const Eigen::Vector2d gain = p.col(0) / variance;
-    const double limit = 2 * d_settings.max_clock;
-    d_timing = {predicted + gain[0] * surprise,
-                std::clamp(d_timing.clock + gain[1] * surprise, -limit, limit),
-                p - gain * p.row(0)};
-    return true;
+    const word_estimate expected{d_clock.next_time(), d_offset};
+    const auto through = [&](const MatrixXcf& weights) {
+        std::optional<word_reading> next = measure(weights, expected, false, true);
+        closed = !next && (next = measure(weights, expected, true, true));
+        return next;
+    };
+    std::optional<word_reading> next = through(d_front.directions.weights());
+    if (!next && d_front.find_strong_tones(expected.time))
+        next = through(d_front.directions.weights());
+    if (!next)
+        if (const MatrixXcf weights = inversion_at(expected.time); weights.size())
+            next = through(weights);
+    return next;
 }
 
 const segment_context* segment_tracker::follow()
 {
-    measure_dc();
-    const int word_samples = d_format.word_samples(), length = d_format.segment_samples();
-    if (d_state == state::found && !confirm()) {
+    const int word_samples = d_format.word_samples();
+    const bool is_new = d_state == state::found;
+    d_front.age_tones();
+    d_front.clean(0, needed(), d_front.size() - d_padding);
+    if (is_new)
+        d_front.find_strong_tones(d_clock.time);
+    d_front.measure_dc(d_clock.time, d_clock.next_time(), is_new);
+    const bool is_confirmed = !is_new || confirm();
+    const double start = d_clock.time;
+    bool closed = false;
+    const std::optional<word_reading> next = is_confirmed ? find_next(closed) : std::nullopt;
+    // A closing word looks like a mirrored opening one, but has no word a segment later.
+    const bool was_closing = std::exchange(d_mirror_on_trial, false) && !next;
+    if (was_closing)
+        d_front.mirror();
+    if (!is_confirmed || was_closing) {
         d_state = state::searching;
-        d_search_from = d_timing.time + d_format.chirp_samples / 2;
+        d_search_from = start + (was_closing ? word_samples - d_format.chirp_samples / 2
+                                             : d_format.chirp_samples / 2);
         return {};
     }
 
-    const double start = d_timing.time;
-    double end = start + length * (1 + d_timing.clock);
-    const auto streams = streams_at(0);
-    const auto measure = [&](bool closing) {
-        return d_meter.measure(streams.data(), d_dc.data(), {end, d_offset}, closing, true);
-    };
-    std::optional<word_reading> next = measure(false);
-    const bool closed = !next && (next = measure(true));
-    const bool continuous = next && advance_timing(*next);
-    if (continuous)
-        end = d_timing.time;
-    else if (next)
-        restart_timing(*next);
+    const double expected = d_clock.next_time();
+    const bool continuous = next && d_clock.advance(*next);
+    if (next && !continuous)
+        d_clock.restart(*next);
+    const double end = continuous ? d_clock.time : expected;
     // An offset that has jumped is taken whole, but only from the next segment on.
-    const bool steady = next && std::abs(next->offset - d_offset) * d_format.chirp_samples < 0.5;
+    const bool steady =
+        next && std::abs(next->offset - d_offset) * d_format.chirp_samples < offset_jump;
     if (steady)
-        d_offset += (next->offset - d_offset) / std::min(++d_offset_readings, 8);
+        d_offset += (next->offset - d_offset) / std::min(++d_offset_readings, offset_memory);
+    place(start, end);
 
-    const int rate = d_format.samples_per_symbol;
-    const double stretch = (end - start) / length;
+    const double opening =
+        -double(word_samples) / d_format.samples_per_symbol - d_format.guard_symbols;
+    const double closing = d_format.data_symbols + d_format.guard_symbols;
+    bool is_reweighed = false;
+    if (!d_follows)
+        d_front.directions.forget();
+    if (!d_follows || !continuous)
+        is_reweighed = learn_interference(opening, false, d_context.opening);
+    if (continuous)
+        is_reweighed |= learn_interference(closing, closed, d_context.closing);
+    sound(opening, false, true, d_context.opening);
+    if (continuous && d_front.directions.weights().size())
+        sound(closing, closed, true, d_context.closing);
+    if (!d_settings.common_offset)
+        d_context.opening.taps.clear();
+    if (!d_settings.common_offset || !continuous)
+        d_context.closing.taps.clear();
+    d_context.follows = d_follows && !is_reweighed;
+
+    d_follows = continuous;
+    if (next && !steady) {
+        d_offset = next->offset;
+        d_offset_readings = 0;
+    }
+    d_position = d_origin + start;
+    d_stats = {d_stats.segments + 1, d_stats.acquisitions + is_new, d_stats.losses + !continuous,
+               d_clock.error, d_front.found()};
+    d_state = next && !closed ? state::locked : state::searching;
+    // Lost samples bring the next word early, so a miss sends the search back over this segment.
+    d_search_from =
+        closed ? end + word_samples - d_format.chirp_samples / 2 : start + word_samples / 2;
+    d_spent = d_state == state::locked ? d_clock.time : d_search_from;
+    return &d_context;
+}
+
+/// Sets where the frames lie between words at `start` and `end`.
+void segment_tracker::place(double start, double end)
+{
+    const int rate = d_format.samples_per_symbol, word_samples = d_format.word_samples();
+    const double stretch = (end - start) / d_format.segment_samples();
     const double gap = word_samples + 2.0 * d_format.guard_symbols * rate;
     const double first =
         start +
@@ -240,72 +297,78 @@ const segment_context* segment_tracker::follow()
     const double elapsed = d_format.data_symbols * d_placement.period + gap * stretch;
     d_placement = {first, rate * stretch, d_offset,
                    std::fmod(d_placement.phase + d_placement.offset * elapsed, 2 * pi)};
-    static_cast<frame_context&>(d_context) = {d_follows, gap / rate, d_offset * rate, true, true};
-    d_context.opening.taps.clear();
-    d_context.closing.taps.clear();
-    if (d_settings.common_offset)
-        sound(-double(word_samples) / rate - d_format.guard_symbols, false, d_context.opening);
-    if (d_settings.common_offset && continuous)
-        sound(d_format.data_symbols + d_format.guard_symbols, closed, d_context.closing);
-
-    d_follows = continuous;
-    if (next && !steady) {
-        d_offset = next->offset;
-        d_offset_readings = 0;
-    }
-    ++d_stats.segments;
-    d_stats.losses += !continuous;
-    d_stats.clock_error = d_timing.clock;
-    d_state = next && !closed ? state::locked : state::searching;
-    // Lost samples bring the next word early, so a miss sends the search back over this segment.
-    d_search_from = closed ? end + word_samples - d_format.chirp_samples : start + word_samples / 2;
-    d_spent = d_state == state::locked ? d_timing.time : d_search_from;
-    return &d_context;
+    static_cast<frame_context&>(d_context) = {true, gap / rate, d_offset * rate, true, true};
 }
 
 /// Sounds the word that begins at `first_symbol`.
-void segment_tracker::sound(double first_symbol, bool closing, sounding& out)
+void segment_tracker::sound(double first_symbol, bool closing, bool whitened, sounding& out)
 {
-    cfloat* streams[max_rx];
-    for (int rx = 0; rx < d_settings.n_rx; ++rx)
-        streams[rx] = &d_word(0, rx);
-    resample(first_symbol + d_sounder.first(), d_word.rows(), streams);
-    d_sounder.measure(d_word, closing, out);
+    resample(first_symbol + d_sounder.first(), d_word.received.rows(),
+             columns_of(d_word.received).data(), whitened);
+    d_sounder.measure(d_word.received, closing, out);
     out.time += first_symbol;
+}
+
+/// Sounds a word without the antennas' weights, and shows the front end what its links leave
+/// unexplained. Returns whether the weights have changed.
+bool segment_tracker::learn_interference(double first_symbol, bool closing, sounding& out)
+{
+    d_word.offset = d_placement.offset * d_placement.period;
+    d_word.phase = d_placement.phase + d_word.offset * (first_symbol + d_sounder.first());
+    size_t rounds = 0;
+    do {
+        sound(first_symbol, closing, false, out);
+        d_sounder.subtract(d_word.received, closing, out, d_word.left);
+    } while (rounds++ < tone_canceller::most_tones && d_front.learn_faults(d_word));
+    const int n = d_word.left.rows();
+    const double signal =
+        std::max(d_word.received.squaredNorm() - d_word.left.squaredNorm(), 0.0f) / n;
+    return d_front.directions.learn(
+        covariance_of(columns_of(d_word.left).data(), d_settings.n_rx, n), d_word.freedom,
+        d_word.misfit * signal);
 }
 
 void segment_tracker::extract(cfloat* const* streams)
 {
-    resample(0, d_format.data_symbols, streams);
+    resample(0, d_format.data_symbols, streams, true);
     discard(d_spent);
 }
 
 /// Symbols count from the first of the segment's frames. Samples that are not held count as zeros.
-void segment_tracker::resample(double first_symbol, int n_symbols, cfloat* const* streams)
+void segment_tracker::resample(double first_symbol, int n_symbols, cfloat* const* streams,
+                               bool whitened)
 {
     const auto [start, period, offset, phase] = d_placement;
-    const int reach = d_interpolator.reach() + 1, rate = d_format.samples_per_symbol;
-    d_mixed.resize(std::ceil(mixing_chunk * period) + 2 * reach + rate + 2);
+    const int reach = d_interpolator.reach() + 1, rate = d_format.samples_per_symbol,
+              n_rx = d_settings.n_rx;
+    const bool mixes = whitened && d_front.directions.weights().size();
+    d_mixed.resize(mixing_chunk * (rate + 1) + 2 * reach, 1);
+    d_resampled.resize(mixing_chunk, n_rx);
     for (int at = 0; at < n_symbols; at += mixing_chunk) {
         const int count = std::min(mixing_chunk, n_symbols - at);
         const long first = std::floor(start + (first_symbol + at) * period) - reach;
         const int n_mixed = std::ceil(count * period) + 2 * reach;
-        const long from = std::clamp<long>(first, 0, d_size),
-                   to = std::clamp<long>(first + n_mixed, from, d_size);
+        const long from = std::clamp<long>(first, 0, d_front.clean_end()),
+                   to = std::clamp<long>(first + n_mixed, from, d_front.clean_end());
         if (to - from < n_mixed)
-            std::fill(d_mixed.begin(), d_mixed.end(), 0);
-        for (int rx = 0; rx < d_settings.n_rx; ++rx) {
+            d_mixed.setZero();
+        cfloat* out[max_rx];
+        for (int rx = 0; rx < n_rx; ++rx) {
+            out[rx] = streams[rx] + at;
             if (to > from)
-                kernels().mix(&d_samples[rx][from], d_dc[rx], -phase - offset * (from - start),
-                              -offset, &d_mixed[from - first], to - from);
+                kernels().mix(d_front.streams()[rx] + from, d_front.dc()[rx],
+                              -phase - offset * (from - start), -offset, &d_mixed(from - first),
+                              to - from);
             for (int done = 0; done < count; done += timing_chunk) {
                 const int n = std::min(timing_chunk, count - done);
                 const double middle =
                     start + (first_symbol + at + done + (n - 1) / 2.0) * period - first;
                 d_interpolator.run(d_mixed.data(), middle - (n - 1) / 2.0 * rate,
-                                   streams[rx] + at + done, n);
+                                   (mixes ? &d_resampled(0, rx) : out[rx]) + done, n);
             }
         }
+        if (mixes)
+            mix_antennas(d_front.directions.weights(), columns_of(d_resampled).data(), out, count);
     }
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "word_meter.h"
+#include "frontend/front_end.h"
+#include "word_clock.h"
 #include "word_sounder.h"
 
 #include <gnuradio/ostbc_blind/frame.h>
@@ -27,31 +28,31 @@ public:
     /// Writes data_symbols to each stream.
     void extract(cfloat* const* streams);
 
+    /// Where the latest segment's word began, in samples from the stream's start.
+    double position() const { return d_position; }
+
     struct statistics {
         uint64_t segments = 0, acquisitions = 0, losses = 0;
         double clock_error = 0;
+        front_end::findings faults;
     };
     const statistics& stats() const { return d_stats; }
 
 private:
-    /// A Kalman filter on the time of a word and the error of the clock.
-    struct timing {
-        double time = 0;
-        double clock = 0;
-        Eigen::Matrix2d covariance = Eigen::Matrix2d::Zero();
-    };
-
     int needed() const;
+    word_finder::outcome look();
     void search();
-    const segment_context* follow();
-    void resample(double first_symbol, int n_symbols, cfloat* const* streams);
-    void sound(double first_symbol, bool closing, sounding& out);
+    std::optional<word_reading> measure(const MatrixXcf& weights, word_estimate expected,
+                                        bool closing, bool locked);
+    MatrixXcf inversion_at(double time);
     bool confirm();
-    void restart_timing(const word_reading& word);
-    bool advance_timing(const word_reading& word);
-    void measure_dc();
+    std::optional<word_reading> find_next(bool& closed);
+    const segment_context* follow();
+    void place(double start, double end);
+    void resample(double first_symbol, int n_symbols, cfloat* const* streams, bool whitened);
+    void sound(double first_symbol, bool closing, bool whitened, sounding& out);
+    bool learn_interference(double first_symbol, bool closing, sounding& out);
     void discard(long position);
-    std::vector<const cfloat*> streams_at(long position) const;
 
     const air_format d_format;
     const sync_settings d_settings;
@@ -61,19 +62,21 @@ private:
     interpolator d_interpolator;
     const int d_history; ///< samples kept before a word
 
-    std::vector<std::vector<cfloat>> d_samples;
-    int d_size, d_padding = 0;
-    std::vector<cfloat> d_dc, d_mixed;
+    front_end d_front;
+    int d_padding = 0;
+    long d_origin; ///< of the samples held, in the stream
+    MatrixXcf d_mixed, d_resampled;
 
     enum class state { searching, found, locked } d_state = state::searching;
     long d_search_from;
-    timing d_timing;
-    double d_offset = 0;
-    int d_offset_readings = 0, d_dc_readings = 0;
+    int d_searches = 0;
+    bool d_mirror_on_trial = false;
+    word_clock d_clock;
+    double d_offset = 0, d_position = 0;
+    int d_offset_readings = 0;
     bool d_follows = false;
-    double d_fading_variance = 0; ///< of a word's time, as paths rise and fall
     segment_context d_context;
-    MatrixXcf d_word;
+    word_residual d_word;
 
     struct placement {
         double start, period; ///< of the frames' symbols, in samples

@@ -1,5 +1,6 @@
 #include "word_finder.h"
 
+#include "core/samples.h"
 #include "kernels/kernels.h"
 
 #include <boost/math/special_functions/beta.hpp>
@@ -53,8 +54,9 @@ double detection_threshold::for_antennas(const VectorXd& energies) const
 word_finder::word_finder(const air_format& format, const sync_settings& settings)
     : d_format(format), d_n_rx(settings.n_rx), d_window(settings.window_samples),
       d_shift(std::ceil(settings.max_offset / (2 * pi) * format.chirp_samples / format.band) + 1),
-      d_size(block_size_for(format.word_samples() * 3 / 2 + 2 * d_window + 6 * d_shift)),
-      d_margin(2 * d_shift + d_window),
+      d_behind(format.word_samples() / 2),
+      d_size(block_size_for(format.word_samples() * 2 + 2 * d_window + 6 * d_shift)),
+      d_margin(d_behind + 2 * d_shift + d_window),
       // A word must pass in both of its halves.
       d_thresholds(format, settings, std::sqrt(settings.false_alarm / (2 * d_shift))),
       d_forward(d_size), d_inverse(d_size), d_spectra(d_size, d_n_rx), d_powers(d_size),
@@ -119,14 +121,23 @@ bool word_finder::passes(const VectorXd& cumulative, int start) const
 
 word_finder::outcome word_finder::look(const cfloat* const* streams)
 {
-    transform(streams);
+    transform(advanced(streams, d_n_rx, -d_behind).data());
+    outcome found = scan();
+    if (found.word)
+        found.word->time -= d_behind;
+    return found;
+}
+
+word_finder::outcome word_finder::scan()
+{
     correlate(d_up, d_up_energy);
     const int half = d_format.word_samples() / 2, last = d_size - half - d_window;
     for (int start = d_margin; start < last; start += std::max(d_window / 4, 1))
         if (passes(d_up_energy, start))
             // The rest of the word, and its rivals, must lie within the block.
-            return start + 3 * half + 2 * d_margin < d_size ? pair_up(start)
-                                                            : outcome{{}, start - d_margin};
+            return start + 3 * half + 2 * (d_margin - d_behind) < d_size
+                       ? pair_up(start)
+                       : outcome{{}, start - d_margin};
     return {{}, last - d_margin};
 }
 
@@ -138,20 +149,22 @@ word_finder::outcome word_finder::pair_up(int first)
     int up = first, down = first;
     double best = -1;
     for (int u = first; u <= first + half; ++u)
-        for (int d = u - 2 * d_shift; d <= u + 2 * d_shift; ++d)
-            if (const double total = gathered(d_up_energy, u) + gathered(d_down_energy, d + half);
-                total > best) {
-                best = total;
-                up = u;
-                down = d;
-            }
+        for (const int side : {half, -half})
+            for (int d = u + side - 2 * d_shift; d <= u + side + 2 * d_shift; ++d)
+                if (const double total = gathered(d_up_energy, u) + gathered(d_down_energy, d);
+                    total > best) {
+                    best = total;
+                    up = u;
+                    down = d;
+                }
     if (up > first + d_format.chirp_samples / 2) // a stronger one may lie further on
         return {{}, up - d_margin - d_window};
-    if (!passes(d_up_energy, up) || !passes(d_down_energy, down + half) ||
-        !is_balanced(gathered(d_up_energy, up), gathered(d_down_energy, down + half)))
+    if (!passes(d_up_energy, up) || !passes(d_down_energy, down) ||
+        !is_balanced(gathered(d_up_energy, up), gathered(d_down_energy, down)))
         return {{}, first + d_format.chirp_samples / 2 - d_margin + d_window};
-    const double offset = pi * (down - up) * d_format.band / d_format.chirp_samples;
-    return {word_estimate{(up + down + d_window - 1) / 2.0, offset}, 0};
+    const int early = std::min(up, down), late = std::max(up, down) - half;
+    const double offset = pi * (late - early) * d_format.band / d_format.chirp_samples;
+    return {word_estimate{(early + late + d_window - 1) / 2.0, offset}, 0, down < up};
 }
 
 } // namespace gr::ostbc_blind

@@ -29,7 +29,8 @@ private:
 /// The clipped edge of some other chirp can pass the threshold, but not this.
 inline bool is_balanced(double up, double down)
 {
-    return std::min(up, down) > 0.35 * std::max(up, down);
+    constexpr double least_ratio = 0.35; // a faint word's halves differ by less
+    return std::min(up, down) > least_ratio * std::max(up, down);
 }
 
 /// A sync word's place and offset.
@@ -47,12 +48,16 @@ class word_finder
 public:
     word_finder(const air_format& format, const sync_settings& settings);
 
-    /// The samples that a call reads.
-    int block_size() const { return d_size; }
+    /// The samples that a call reads from its streams' start on, and those before it.
+    int block_size() const { return d_size - d_behind; }
+    int behind() const { return d_behind; }
 
     struct outcome {
         std::optional<word_estimate> word;
         int advance; ///< samples that need not be looked at again
+        /// The down-chirps came first: a closing word, or an opening one with I and Q swapped. The
+        /// offset is then that of the conjugated samples.
+        bool is_mirrored = false;
     };
     outcome look(const cfloat* const* streams);
 
@@ -61,10 +66,11 @@ private:
     void correlate(const VectorXcf& filter, VectorXd& cumulative);
     double gathered(const VectorXd& cumulative, int start) const;
     bool passes(const VectorXd& cumulative, int start) const;
+    outcome scan();
     outcome pair_up(int first);
 
     const air_format d_format;
-    const int d_n_rx, d_window, d_shift, d_size, d_margin;
+    const int d_n_rx, d_window, d_shift, d_behind, d_size, d_margin;
     const detection_threshold d_thresholds;
     fft::fft_complex_fwd d_forward;
     fft::fft_complex_rev d_inverse;

@@ -47,6 +47,8 @@ word_sounder::word_sounder(const air_format& format, const sync_settings& settin
         antenna& a = d_antennas[tx];
         const VectorXcf sent = reference_for(format, tx, d_word_symbols);
         const float energy = sent.squaredNorm();
+        a.padded.setZero(d_word_symbols + 2 * d_n_taps);
+        a.padded.segment(d_n_taps, d_word_symbols) = sent;
         for (int t = 0; t < d_word_symbols; ++t) {
             if (std::norm(sent[t]) > noise_floor * energy / d_word_symbols) {
                 a.times.push_back(t);
@@ -76,10 +78,10 @@ word_sounder::word_sounder(const air_format& format, const sync_settings& settin
     d_extent = std::sqrt(d_extent);
 }
 
-void word_sounder::measure(MatrixXcf& symbols, bool closing, sounding& out)
+void word_sounder::measure(const MatrixXcf& given, bool closing, sounding& out)
 {
-    if (closing) // that word is the other's conjugate
-        symbols = symbols.conjugate();
+    // That word is the other's conjugate.
+    const MatrixXcf& symbols = closing ? d_conjugate = given.conjugate() : given;
     const int n_rx = symbols.cols(), n_links = d_antennas.size() * n_rx;
     out.taps.resize(d_n_taps * n_links);
     const float received = kernels().energy(symbols.data(), symbols.size());
@@ -108,6 +110,26 @@ void word_sounder::measure(MatrixXcf& symbols, bool closing, sounding& out)
     // The antennas are fitted one by one, which leaves this much of the signal uncertain.
     out.noise_var = std::max(received - explained, regularisation * received / 4) / freedom;
     out.energy = d_energy;
+}
+
+void word_sounder::subtract(const MatrixXcf& symbols, bool closing, const sounding& found,
+                            MatrixXcf& left)
+{
+    const int n_rx = symbols.cols(), n_tx = d_antennas.size();
+    left.resizeLike(symbols);
+    for (int rx = 0; rx < n_rx; ++rx) {
+        d_sources.clear();
+        d_weights.clear();
+        for (int i = rx; i < int(found.taps.size()); i += n_rx) {
+            d_sources.push_back(&d_antennas[i / n_rx % n_tx].padded[d_n_taps - i / (n_tx * n_rx)]);
+            d_weights.push_back(closing ? std::conj(found.taps[i]) : found.taps[i]);
+        }
+        kernels().combine(d_sources.data(), d_weights.data(), d_sources.size(), &left(0, rx),
+                          left.rows());
+    }
+    if (closing)
+        left = left.conjugate();
+    left = symbols - left;
 }
 
 } // namespace gr::ostbc_blind

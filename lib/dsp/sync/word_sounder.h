@@ -17,15 +17,19 @@ public:
 
     /// The symbols that it reads, counted from where a word without delay begins.
     int first() const { return d_first_delay; }
+    int n_taps() const { return d_n_taps; }
     int length() const { return d_word_symbols + d_n_taps - 1; }
 
-    /// `symbols` is [time][rx], and is spoilt. The result's time counts from the word's start.
-    void measure(MatrixXcf& symbols, bool closing, sounding& out);
+    /// `symbols` is [time][rx]. The result's time counts from the word's start.
+    void measure(const MatrixXcf& symbols, bool closing, sounding& out);
+    /// What the links that were `found` leave of those symbols.
+    void subtract(const MatrixXcf& symbols, bool closing, const sounding& found, MatrixXcf& left);
 
 private:
     struct antenna {
         std::vector<int> times; ///< at which it sends
         std::vector<cfloat> conjugates;
+        VectorXcf padded;  ///< what it sends, between as many zeros as there are taps
         MatrixXcf inverse; ///< of its regularised normal matrix
     };
 
@@ -34,6 +38,8 @@ private:
     float d_energy = 0, d_loading = 0;
     double d_extent = 0;
     std::vector<const cfloat*> d_sources;
+    std::vector<cfloat> d_weights;
+    MatrixXcf d_conjugate;
     VectorXcf d_correlation, d_taps;
 };
 

@@ -119,7 +119,7 @@ public:
         const float variance =
             d_symbol_energy *
             std::max(kernels().remap(points, &d_detected.llr[size_t(at) * points.bits], count,
-                                     &d_means[at]),
+                                     &d_means[at], nullptr),
                      0.0f);
         cfloat* columns[max_tx];
         for (int tx = 0; tx < d_n_tx; ++tx)

@@ -66,7 +66,7 @@ observation& forward_pass::append(const step& s, double time, bool is_data)
     observation& seen = log.append();
     seen.time = d_run->time + time;
     seen.removed_phase = d_run->removed_phase + d_run->segment->removed_offset * time;
-    notes.push_back({s, is_data, false, false, 0, 0, 0});
+    notes.push_back({s, is_data, false, false, 0, 0, 0, 0});
     return seen;
 }
 
@@ -93,6 +93,10 @@ void forward_pass::take_known(const step& s, const known_channel& known)
         noise = {std::max(known.noise_var, least_noise),
                  known.noise_var > 0 ? sounding_noise_weight : 0};
     observation& seen = append(s, known.time, false);
+    // Pilots that no channel explains are not the frame's own.
+    notes.back().is_outlier = s.last > s.first &&
+                              known.noise_var > outlier_ratio * noise.variance &&
+                              known.noise_var > outlier_share * power * d_model.shape().load;
     seen.value = known.value;
     seen.variance = std::max({known.noise_var, noise.variance, least_noise}) / known.energy;
     seen.extent = known.extent;
@@ -153,6 +157,7 @@ void forward_pass::interpret(const channel_estimate& used, const correlation& fo
                                    found.n_samples / 4.0f);
     note.noise_var = std::max(left / note.freedom, noise_floor * power * d_model.shape().load);
     note.doubt = found.doubt;
+    note.misfit = found.misfit;
     // A step's own measure of the noise counts only where it is clearly worse than the usual.
     const float noise_var =
         noise.weight == 0 || note.noise_var > 2 * noise.variance ? note.noise_var : noise.variance;
@@ -169,7 +174,9 @@ void forward_pass::take_data(const step& s)
     d_filter.read(d_estimate);
     for (int round = 1;; ++round) {
         const float added = load * d_estimate.error, expected = noise.variance + added;
-        d_model.observe(s, {d_estimate, d_offsets, expected, how.phase_noise}, d_found);
+        d_model.observe(
+            s, {d_estimate, d_offsets, expected, how.phase_noise, nullptr, noise.weight > 0},
+            d_found);
         interpret(d_estimate, d_found, expected, seen, note);
         const float residual = d_found.residual / d_found.n_samples;
         note.is_outlier = !std::isfinite(residual + energy_of(seen.value)) ||

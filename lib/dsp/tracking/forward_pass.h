@@ -33,7 +33,7 @@ struct step_note {
     bool is_data;    ///< false for known symbols
     bool is_outlier; ///< nothing like the prediction: a gap, an impulse, or a lost track
     bool is_written; ///< its decisions were beyond doubt, so its LLRs are final
-    float noise_var, freedom, doubt;
+    float noise_var, freedom, doubt, misfit;
 };
 
 /// Walks through a run step by step: predicts the channel, detects softly, and updates.

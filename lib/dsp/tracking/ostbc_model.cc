@@ -12,11 +12,20 @@ namespace {
 /// signal.
 constexpr float settled_phase = 0.03f;
 constexpr int most_phase_rounds = 4;
+/// A step that leaves so many times the noise has met interference, or has lost the channel.
+constexpr float sudden = 2;
+/// Interference weaker than this share of the signal is left to count as noise: -20 dB.
+constexpr float harmless = 0.01f;
+/// Decisions and the covariance improve each other; after so many rounds a null is deep.
+constexpr int most_weighting_rounds = 3;
+/// Weights that let less through have found no quiet direction or subcarrier.
+constexpr float least_openness = 0.15f;
 
 } // namespace
 
 ostbc_model::ostbc_model(const ostbc_format& format, int n_rx)
-    : d_grid(format, n_rx), d_frame_samples(shape_of(format, n_rx).n_samples)
+    : d_grid(format, n_rx), d_frame_samples(shape_of(format, n_rx).n_samples),
+      d_interference(d_grid)
 {
     const code& c = d_grid.block_code();
     const int blocks = d_grid.is_flat() ? n_lanes : 1;
@@ -27,6 +36,9 @@ ostbc_model::ostbc_model(const ostbc_format& format, int n_rx)
     d_shape.n_gains = format.n_carriers() * d_grid.n_links();
     d_shape.load = energy * c.n_tx() / (c.n_slots() * d_shape.n_gains);
     d_shape.unit_energy = blocks * energy;
+    // Bernstein's bound on the greatest of so many chi-squared values.
+    const float spread = std::log(float(format.n_carriers())) / d_grid.n_links();
+    d_worst_of = d_grid.n_links() * (1 + spread + std::sqrt(2 * spread));
 }
 
 void ostbc_model::begin(const cfloat* const* streams, const segment_context& context)
@@ -34,6 +46,8 @@ void ostbc_model::begin(const cfloat* const* streams, const segment_context& con
     d_streams = streams;
     d_context = &context;
     d_loaded = -1;
+    if (!context.follows && d_interference.is_active())
+        d_interference.reset();
 }
 
 /// Phase noise gives each OFDM symbol a phase of its own, which its many subcarriers show well.
@@ -51,6 +65,45 @@ const pass_sums& ostbc_model::follow_slot_phases(span s, const pass_sums* sums)
         sums = &d_grid.pass(d_state, s);
     }
     return *sums;
+}
+
+/// Fills d_score, and `out` but for its score.
+void ostbc_model::score(span s, const pass_sums& sums, correlation& out)
+{
+    const int n_links = d_grid.n_links();
+    d_score.resize(d_state.level.size());
+    const score_sums found =
+        kernels().score({d_grid.n_columns(), n_links, d_state.level.data(),
+                         d_state.slope.empty() ? nullptr : d_state.slope.data(),
+                         sums.correlation.data(), sums.moments.data(), d_score.data()});
+    if (d_state.weights)
+        d_interference.weigh(d_score);
+    const float energy = std::max(found.energy, noise_floor);
+    out.energy = energy / (d_grid.is_flat() ? 1 : d_grid.n_positions());
+    out.doubt = std::max(sums.totals.variance, 0.0f) / energy;
+    out.residual = std::max(sums.totals.soft_residual, 0.0f);
+    out.n_samples = d_grid.blocks_in(s) * d_grid.block_code().n_slots() * d_grid.n_rx();
+    out.misfit = d_grid.is_flat() || d_state.weights ? 0 : found.worst / d_worst_of;
+}
+
+/// Detects a step again, through weights that it learns from the step itself.
+void ostbc_model::reject_interference(span s, correlation& out)
+{
+    d_state.weights = d_interference.weights();
+    const pass_sums* sums = &d_grid.pass(d_state, s);
+    for (int round = 0; round < most_weighting_rounds; ++round) {
+        d_interference.learn(*sums, s, d_state.noise_var, true);
+        sums = &d_grid.pass(d_state, s);
+        if (sums->totals.variance < beyond_doubt * d_grid.blocks_in(s))
+            break;
+    }
+    if ((d_is_hopeless = d_interference.openness() < least_openness))
+        d_interference.reset();
+    if (!d_interference.is_active()) {
+        d_state.weights = nullptr;
+        sums = &d_grid.pass(d_state, s);
+    }
+    score(s, *sums, out);
 }
 
 void ostbc_model::observe(const step& s, const detector_input& input, correlation& out)
@@ -76,21 +129,18 @@ void ostbc_model::observe(const step& s, const detector_input& input, correlatio
     const bool by_slot =
         !d_grid.is_flat() && s.last == s.first + 1 && input.phase_noise * signal > tolerated;
     d_state.slot_phases.assign(by_slot ? n_slots : 0, 0);
+    d_state.symbols = input.symbols;
+    d_state.weights = d_interference.is_active() ? d_interference.weights() : nullptr;
     const pass_sums& sums = follow_slot_phases(groups, &d_grid.pass(d_state, groups));
-
-    d_score.resize(d_state.level.size());
-    lanes energies{};
-    for (int column = 0, at = 0; column < d_grid.n_columns(); ++column) {
-        energies += sums.moments[column].zeroth;
-        for (int link = 0; link < d_grid.n_links(); ++link, ++at)
-            d_score[at] = unexplained(d_state, sums, column, at).first;
-    }
+    score(groups, sums, out);
+    const float expected = input.noise_var + harmless * signal;
+    const bool is_sudden = std::max(out.residual / out.n_samples, out.misfit) > sudden * expected;
+    d_is_hopeless = d_is_hopeless && is_sudden;
+    if (input.knows_noise && is_sudden && !d_is_hopeless)
+        reject_interference(groups, out);
+    else if (d_interference.is_active())
+        d_interference.learn(sums, groups, input.noise_var, false);
     project(d_score, out.score);
-    const float energy = std::max(sum(energies), noise_floor);
-    out.energy = energy / (d_grid.is_flat() ? 1 : d_grid.n_positions());
-    out.doubt = std::max(sums.totals.variance, 0.0f) / energy;
-    out.residual = std::max(sums.totals.soft_residual, 0.0f);
-    out.n_samples = d_grid.blocks_in(groups) * n_slots * d_grid.n_rx();
     out.phase =
         std::accumulate(d_state.slot_phases.begin(), d_state.slot_phases.end(), 0.0) / n_slots;
     learn_from(s, out);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "detection/fit.h"
+#include "detection/interference_estimator.h"
 #include "scheme_model.h"
 
 #include <gnuradio/ostbc_blind/ofdm.h>
@@ -36,6 +37,12 @@ protected:
 private:
     const pass_sums& follow_slot_phases(span s, const pass_sums* sums);
 
+    void score(span s, const pass_sums& sums, correlation& out);
+    void reject_interference(span s, correlation& out);
+
+    interference_estimator d_interference;
+    bool d_is_hopeless = false; ///< weights did not help the step before
+    float d_worst_of = 0;       ///< the greatest of the subcarriers' scores, for unit noise
     int d_loaded = -1;
 };
 

@@ -14,10 +14,13 @@ struct step {
 
 /// What a detector is told.
 struct detector_input {
-    const channel_estimate& channel;    ///< at the step's centre
-    const std::vector<double>& offsets; ///< that are left in the samples
-    float noise_var;                    ///< with what the channel's error adds
-    double phase_noise;                 ///< as in `motion`
+    const channel_estimate& channel;       ///< at the step's centre
+    const std::vector<double>& offsets;    ///< that are left in the samples
+    float noise_var;                       ///< with what the channel's error adds
+    double phase_noise;                    ///< as in `motion`
+    const soft_symbols* symbols = nullptr; ///< a decoder's, in place of the detector's own
+    /// Whether noise_var rests on enough samples to tell interference from it.
+    bool knows_noise = false;
 };
 
 /// What a step's samples Y say of the channel H, given soft decisions X.
@@ -28,6 +31,8 @@ struct correlation {
     float residual;     ///< E||Y - X H||^2
     int n_samples;
     double phase; ///< the phase noise that the detector found, and took out of Y first
+    /// The noise variance that the worst subcarrier's score would be the greatest of; or 0.
+    float misfit = 0;
 };
 
 /// Known symbols' estimate of the coefficients. Its error has the variance noise_var / energy.

@@ -22,6 +22,9 @@ constexpr double run_memory = 4;
 constexpr float blind_distortion = 0.02f;
 /// A frame's own noise estimate is drawn towards the run's, as if by this many samples.
 constexpr float noise_prior_weight = 256;
+/// Some subcarrier has slipped when the worst one's misfit is, over a frame, so many times what
+/// noise allows, besides the share of the signal that the basis may miss.
+constexpr float slipped = 1.2f, basis_error = 0.005f;
 
 } // namespace
 
@@ -196,7 +199,8 @@ void tracker::detect(const run_context& run, bool is_last)
         const float noise_var =
             (note.is_outlier || note.noise_var > 2 * usual_here ? note.noise_var : usual_here) +
             d_model.shape().load * d_estimate.error;
-        d_model.observe(note.place, {d_estimate, d_offsets, noise_var, d_pass->how.phase_noise},
+        d_model.observe(note.place,
+                        {d_estimate, d_offsets, noise_var, d_pass->how.phase_noise, nullptr, true},
                         d_found);
         if (is_last)
             d_model.write(note.place, run.results[note.place.frame]);
@@ -220,7 +224,7 @@ void tracker::report(const run_context& run)
     for (size_t i = 0; i < notes.size();) {
         const int frame = notes[i].place.frame;
         frame_result& result = run.results[frame];
-        noise_estimate noise, power;
+        noise_estimate noise, power, misfit;
         result.trusted = true;
         result.searched = frame == 0 && d_pass->began_afresh;
         for (; i < notes.size() && notes[i].place.frame == frame; ++i) {
@@ -228,10 +232,11 @@ void tracker::report(const run_context& run)
             // A restart after data means that the track had slipped somewhere before it.
             if (i + 1 < notes.size() && note.is_data && d_pass->log.run()[i + 1].restarts)
                 result.trusted = false;
+            result.trusted = result.trusted && !note.is_outlier;
             if (!note.is_data)
                 continue;
             d_smoother.read(i, d_estimate);
-            result.trusted = result.trusted && !note.is_outlier;
+            misfit.add(note.misfit, 1, INFINITY);
             noise.add(note.noise_var, note.freedom, INFINITY);
             power.add(d_estimate.power, 1, INFINITY);
             if (note.place.first > 0)
@@ -248,6 +253,9 @@ void tracker::report(const run_context& run)
         }
         offsets_left(d_latest.how, d_removed_offset, result.offsets);
         result.noise_var = noise.variance;
+        if (misfit.variance >
+            slipped * noise.variance + basis_error * power.variance * d_model.shape().load)
+            result.trusted = false;
         result.snr = power.variance / (d_model.shape().n_gains * noise.variance);
         result.doppler = doppler;
         result.iterations = d_rounds;

@@ -116,5 +116,8 @@ class Receiver(gr.hier_block2):
         """Packets good, bad and missed; frames, untrusted frames and searches; and the
         synchroniser's segments, acquisitions, losses and clock error."""
         found = {} if self.synchroniser is None else self.synchroniser.status()
-        counts = {key: value if key == "clock_ppm" else int(value) for key, value in found.items()}
+        counts = {
+            key: value if key in ("clock_ppm", "null_db", "image") else int(value)
+            for key, value in found.items()
+        }
         return {**self.packets.status(), **self.frames.status(), **counts}

@@ -222,7 +222,13 @@ class OfdmLink(Link):
 
     def demodulator(self, method: str, synchronised: bool, **options: Any) -> Any:
         spacing = self.sample_rate / self.fft_size
-        reach = 0.04 if self.cyclic_prefix == 0 else 0.5 if len(self.positions) == self.fft_size else math.inf
+        reach = (
+            0.04
+            if self.cyclic_prefix == 0
+            else 0.5
+            if len(self.positions) == self.fft_size
+            else math.inf
+        )
         if not synchronised and (self.max_offset_hz or 0) > reach * spacing:
             warnings.warn(
                 f"max_offset_hz is cut to {reach * spacing:g}: on bare frames, more takes a cyclic "

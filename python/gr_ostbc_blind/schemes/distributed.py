@@ -64,7 +64,12 @@ def demodulator(
     frame: Any, n_rx: int, method: str, cfo_range: Range, correlator_length: int | None = None
 ) -> Any:
     checks.warn_unused(method, OPTION_USERS, correlator_length=correlator_length)
-    length = checks.integer("correlator_length", DEFAULT_CORRELATOR if correlator_length is None else correlator_length, 1, 1 << 16)
+    length = checks.integer(
+        "correlator_length",
+        DEFAULT_CORRELATOR if correlator_length is None else correlator_length,
+        1,
+        1 << 16,
+    )
     return native.distributed_demodulator(
         frame, n_rx, method, checks.interval("cfo_range", cfo_range), length
     )

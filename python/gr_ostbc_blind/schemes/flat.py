@@ -31,11 +31,18 @@ DEFAULT_PEAKS = 16
 
 
 def demodulator(
-    frame: BlockFrame, n_rx: int, method: str, cfo_range: Range, weights: ArrayLike | None = None, n_peaks: int | None = None
+    frame: BlockFrame,
+    n_rx: int,
+    method: str,
+    cfo_range: Range,
+    weights: ArrayLike | None = None,
+    n_peaks: int | None = None,
 ) -> Any:
     checks.warn_unused(method, OPTION_USERS, weights=weights, n_peaks=n_peaks)
     n_peaks = checks.integer("n_peaks", DEFAULT_PEAKS if n_peaks is None else n_peaks, 1, 256)
-    return native.flat_demodulator(frame.native(), n_rx, method, cfo_range, frame.weights(weights), n_peaks)
+    return native.flat_demodulator(
+        frame.native(), n_rx, method, cfo_range, frame.weights(weights), n_peaks
+    )
 
 
 def unresolved(frame: BlockFrame, n_rx: int, method: str, cfo_range: Range) -> str:

@@ -57,7 +57,14 @@ def demodulator(
     group_size: int = 0,
     local_search: bool | None = None,
 ) -> Any:
-    checks.warn_unused(method, OPTION_USERS, times=times, weights=weights, group_size=group_size or None, local_search=local_search)
+    checks.warn_unused(
+        method,
+        OPTION_USERS,
+        times=times,
+        weights=weights,
+        group_size=group_size or None,
+        local_search=local_search,
+    )
     if weights is not None and method in OPTION_USERS["weights"] and np.ptp(frame.powers) == 0:
         warnings.warn("weights are ignored: they apply where powers are unequal", stacklevel=3)
     fft_size = checks.integer("fft_size", fft_size, 2, 1 << 16)

@@ -14,7 +14,6 @@ from ..support import checks
 from ..support.checks import Complex, Range
 from ..support.native import native
 
-
 Function = TypeVar("Function", bound=Callable[..., "Result"])
 
 
@@ -65,12 +64,16 @@ def each_frame(n_axes: int, **per_frame: int) -> Callable[[Function], Function]:
             given = signature.bind(frames, *args, **keywords).arguments
             split = [k for k, axes in per_frame.items() if np.ndim(given.get(k, 0)) == axes + 1]
             if wrong := [name for name in split if len(given[name]) != len(frames)]:
-                raise ValueError(f"{wrong[0]} must be one for all frames, or one for each of {len(frames)}")
+                raise ValueError(
+                    f"{wrong[0]} must be one for all frames, or one for each of {len(frames)}"
+                )
             results = [
                 receive(**given | {name: given[name][i] for name in ("y", *split)})
                 for i in range(len(frames))
             ]
-            stacked: Any = {f.name: np.array([getattr(r, f.name) for r in results]) for f in fields(Result)}
+            stacked: Any = {
+                f.name: np.array([getattr(r, f.name) for r in results]) for f in fields(Result)
+            }
             return Result(**stacked | {"ambiguity": max(r.ambiguity for r in results)})
 
         many.__signature__ = plain_signature(signature)  # type: ignore[attr-defined]

@@ -1,0 +1,75 @@
+"""Interference and faults of a front end, by NumPy alone. Levels are against the signal's."""
+
+from typing import Any
+
+import gr_ostbc_blind as ob
+import numpy as np
+
+from .scenes import Fault
+
+Random = np.random.Generator
+
+
+def _gaussian(random: Random, *shape: int) -> Any:
+    return random.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+
+
+def _arrive(y: Any, wave: Any, level_db: float, random: Random) -> Any:
+    """Adds a wave of unit power, from a random direction."""
+    direction = _gaussian(random, y.shape[1])
+    direction *= np.sqrt(np.mean(abs(y) ** 2) / np.mean(abs(direction) ** 2))
+    return y + 10 ** (level_db / 20) * np.outer(wave, direction)
+
+
+def _in_band(link: ob.Link, random: Random) -> float:
+    """In cycles per sample."""
+    return random.uniform(-0.45, 0.45) * link.waveform.band / link.waveform.oversampling
+
+
+def tone(level_db: float, drift_hz: float = 0, fm_hz: float = 0) -> Fault:
+    """`drift_hz` is for each second. `fm_hz` is the deviation of a 1 kHz frequency modulation."""
+
+    def fault(y: Any, link: ob.Link, random: Random) -> Any:
+        n = np.arange(len(y))
+        t = n / link.sample_rate
+        phase = 2 * np.pi * (_in_band(link, random) * n + drift_hz * t**2 / 2)
+        phase += fm_hz / 1e3 * np.sin(2e3 * np.pi * t)
+        return _arrive(y, np.exp(1j * phase), level_db, random)
+
+    return fault
+
+
+def noise(level_db: float, share: float = 1, burst_samples: int = 0) -> Fault:
+    """Over a `share` of the sample rate. In bursts, it is on a third of the time."""
+
+    def fault(y: Any, link: ob.Link, random: Random) -> Any:
+        size = 1 << len(y).bit_length()
+        apart = (np.fft.fftfreq(size) - _in_band(link, random) + 0.5) % 1 - 0.5
+        wave = np.fft.ifft(_gaussian(random, size) * (abs(apart) <= share / 2))[: len(y)]
+        wave /= np.std(wave)
+        if burst_samples:
+            wave *= np.repeat(random.random(len(y) // burst_samples + 1) < 1 / 3, burst_samples)[
+                : len(y)
+            ]
+        return _arrive(y, wave, level_db, random)
+
+    return fault
+
+
+def impulses(y: Any, link: ob.Link, random: Random) -> Any:
+    """Of 4 samples, 30 dB above the signal, 300 a second."""
+    starts = np.flatnonzero(random.random(len(y) - 4) < 300 / link.sample_rate)
+    hit, out = np.add.outer(starts, np.arange(4)).ravel(), y.astype(complex)
+    out[hit] += 10**1.5 * np.std(y) * _gaussian(random, len(hit), y.shape[1])
+    return out
+
+
+def noisy_antenna(y: Any, link: ob.Link, random: Random) -> Any:
+    """One gives only noise, 10 dB above the signal."""
+    out = y.copy()
+    out[:, random.integers(y.shape[1])] = 10**0.5 * np.std(y) * _gaussian(random, len(y))
+    return out
+
+
+def swapped(y: Any, link: ob.Link, random: Random) -> Any:
+    return y.imag + 1j * y.real

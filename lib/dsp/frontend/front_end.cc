@@ -1,0 +1,225 @@
+#include "front_end.h"
+
+#include "core/samples.h"
+#include "kernels/kernels.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+/// Samples that are searched for a strong tone.
+constexpr int probe_samples = 1024;
+/// A line must be so many times the median beside it. Among a signal, whose spectrum is ragged and
+/// may repeat, that is a tone within 10 dB of it; in a word's residual, noise does it once in 10^5.
+constexpr float among_signal = 60, among_noise = 25;
+/// Standard deviations at which a correlation is believed.
+constexpr double significant = 4.5;
+/// Interference this far below the signal harms no constellation of ours: -25 dB. An image is worth
+/// mending from -40 dB, since that costs the signal nothing.
+constexpr double harmless = 0.003, faintest_image = 1e-4;
+/// Segments that a tone is kept without new proof, and that an image or the DC is averaged over.
+constexpr int memory = 16;
+
+} // namespace
+
+front_end::front_end(int n_rx, int silence)
+    : d_n_rx(n_rx), d_samples(n_rx, std::vector<cfloat>(silence)), d_cleaned(n_rx), d_mixed(n_rx),
+      d_size(silence), d_dc(VectorXcf::Zero(n_rx)), d_images(n_rx)
+{
+}
+
+void front_end::push(const cfloat* const* streams, int count)
+{
+    for (int rx = 0; rx < d_n_rx; ++rx) {
+        d_samples[rx].resize(std::max<size_t>(d_samples[rx].size(), d_size + count));
+        Eigen::Map<VectorXcf> added(d_samples[rx].data() + d_size, count);
+        std::copy_n(streams[rx], count, added.data());
+        if (d_is_mirrored)
+            added = added.conjugate();
+    }
+    d_size += count;
+}
+
+void front_end::discard(int count)
+{
+    for (auto& samples : d_samples)
+        std::copy(samples.begin() + count, samples.begin() + d_size, samples.begin());
+    d_size -= count;
+}
+
+void front_end::mirror()
+{
+    d_is_mirrored = !d_is_mirrored;
+    for (auto& samples : d_samples)
+        for (int i = 0; i < d_size; ++i)
+            samples[i] = std::conj(samples[i]);
+    d_tones.clear();
+    d_images.assign(d_n_rx, {});
+}
+
+std::array<cfloat*, max_rx> front_end::room_in(buffers& held, int first)
+{
+    std::array<cfloat*, max_rx> streams{};
+    for (int rx = 0; rx < d_n_rx; ++rx) {
+        held[rx].resize(std::max<size_t>(held[rx].size(), d_size));
+        streams[rx] = held[rx].data() + first;
+    }
+    return streams;
+}
+
+void front_end::clean(int first, int last, int real_end)
+{
+    d_first = first;
+    d_last = last;
+    d_real_end = std::clamp(real_end, first, last);
+    for (int rx = 0; rx < d_n_rx; ++rx)
+        d_blanked += d_blanker.run(&d_samples[rx][first], last - first);
+    clean_again();
+}
+
+void front_end::clean_again()
+{
+    const bool has_image = std::any_of(d_images.begin(), d_images.end(),
+                                       [](const auto& image) { return image.removed != 0.0f; });
+    const bool is_mended = has_image || d_tones.size() > 0;
+    const auto cleaned = room_in(is_mended ? d_cleaned : d_samples, d_first);
+    for (int rx = 0; rx < d_n_rx; ++rx)
+        d_streams[rx] = cleaned[rx] - d_first;
+    for (int rx = 0; is_mended && rx < d_n_rx; ++rx) {
+        const Eigen::Map<const VectorXcf> raw(&d_samples[rx][d_first], d_last - d_first);
+        Eigen::Map<VectorXcf>(cleaned[rx], raw.size()) =
+            raw - d_images[rx].removed * raw.conjugate();
+    }
+    if (d_tones.size() == 0)
+        return;
+    // The silence before a stream would look like a tone that is switched on.
+    int start = 0;
+    while (d_first + start < d_real_end && cleaned[0][start] == 0.0f &&
+           cleaned[d_n_rx - 1][start] == 0.0f)
+        ++start;
+    d_tones.run(room_in(d_cleaned, d_first + start).data(), d_n_rx, d_real_end - d_first - start);
+    for (int rx = 0; rx < d_n_rx; ++rx)
+        d_blanker.run(cleaned[rx], d_last - d_first);
+}
+
+bool front_end::find_strong_tones(int first)
+{
+    first = std::max(std::min(first, d_real_end - probe_samples), d_first);
+    MatrixXcf probe(std::min(probe_samples, d_last - first), d_n_rx);
+    const int before = d_tones.size();
+    for (int held = before;; ++held) {
+        for (int rx = 0; rx < d_n_rx; ++rx)
+            std::copy_n(d_streams[rx] + first, probe.rows(), &probe(0, rx));
+        const auto line = find_spectral_line(probe, among_signal);
+        if (!line || !d_tones.add(*line))
+            break;
+        clean_again();
+        if (d_tones.size() <= held)
+            break;
+    }
+    return d_tones.size() > before;
+}
+
+stream_set front_end::mixed(const MatrixXcf& weights, int first, int last)
+{
+    first = std::max(first, d_first);
+    mix_antennas(weights, advanced(d_streams.data(), d_n_rx, first).data(),
+                 room_in(d_mixed, first).data(), std::min(last, d_last) - first);
+    return advanced(room_in(d_mixed, 0).data(), d_n_rx, 0);
+}
+
+/// The median of the means of stretches of the segment, which a spike cannot move; averaged
+/// over segments, since the signal has a small mean of its own in each.
+void front_end::measure_dc(int first, int last, bool afresh)
+{
+    constexpr int n_stretches = 9;
+    /// A median further from the average than so many times the stretches' middle spread is a new
+    /// level, or a segment full of bad samples.
+    constexpr float far = 1.2f;
+    d_dc_readings = afresh ? 1 : std::min(d_dc_readings + 1, memory);
+    const int length = std::max((std::min(last, d_real_end) - first) / n_stretches, 1);
+    for (int rx = 0; rx < d_n_rx; ++rx) {
+        std::array<float, n_stretches> real, imag;
+        for (int i = 0; i < n_stretches; ++i) {
+            cfloat total;
+            kernels().add_up(d_streams[rx] + first + i * length, length, total);
+            real[i] = total.real() / length;
+            imag[i] = total.imag() / length;
+        }
+        for (auto* parts : {&real, &imag})
+            std::sort(parts->begin(), parts->end());
+        const cfloat median(real[n_stretches / 2], imag[n_stretches / 2]);
+        const float spread = real[n_stretches - 3] - real[2] + imag[n_stretches - 3] - imag[2];
+        const bool near = std::abs(median - d_dc[rx]) < far * spread;
+        d_dc[rx] = near ? d_dc[rx] + (median - d_dc[rx]) / float(d_dc_readings) : median;
+    }
+}
+
+/// IQ imbalance adds the word's conjugate, which no link can explain.
+bool front_end::learn_image(const word_residual& word)
+{
+    bool has_changed = false;
+    const int n = word.left.rows();
+    for (int rx = 0; rx < d_n_rx; ++rx) {
+        d_image = (word.received.col(rx) - word.left.col(rx)).conjugate();
+        kernels().mix(d_image.data(), 0, -2 * word.phase, -2 * word.offset, d_image.data(), n);
+        image_estimate& image = d_images[rx];
+        const double energy = kernels().energy(d_image.data(), n), kept = 1 - 1.0 / memory;
+        image.product = kept * image.product + inner(d_image.data(), &word.left(0, rx), n);
+        image.energy = kept * image.energy + energy;
+        image.variance =
+            kept * image.variance + energy * kernels().energy(&word.left(0, rx), n) / word.freedom;
+        const cdouble step = image.product / (image.energy + 1e-300);
+        if (std::norm(image.product) > significant * significant * image.variance &&
+            std::norm(step) > faintest_image && std::abs(cdouble(image.removed) + step) < 0.5) {
+            image = {image.removed + cfloat(step)};
+            has_changed = true;
+        }
+    }
+    return has_changed;
+}
+
+bool front_end::learn_tone(const word_residual& word)
+{
+    const int n = word.left.size(), most_lag = 3;
+    const double left = kernels().energy(word.left.data(), n);
+    double correlation = 0;
+    for (int lag = 1; lag <= most_lag; ++lag)
+        correlation = std::max(correlation,
+                               std::abs(inner(word.left.data(), word.left.data() + lag, n - lag)));
+    if (!(left > harmless * kernels().energy(word.received.data(), n) &&
+          correlation > significant * left / std::sqrt(n)))
+        return false;
+    const auto line = find_spectral_line(word.left, among_noise);
+    if (!line)
+        return false;
+    // At the symbol rate, the pulse's excess band lies folded onto the other edge.
+    const bool is_folded = word.samples_per_symbol > 1 && std::abs(*line) > pi / 2;
+    if (is_folded)
+        d_tones.add((*line - std::copysign(2 * pi, *line) + word.offset) / word.samples_per_symbol);
+    return d_tones.add((*line + word.offset) / word.samples_per_symbol) || is_folded;
+}
+
+bool front_end::learn_faults(const word_residual& word)
+{
+    if (!(learn_tone(word) || learn_image(word)))
+        return false;
+    clean_again();
+    return true;
+}
+
+void front_end::age_tones()
+{
+    if (++d_tone_age % memory == 0)
+        d_tones.clear();
+}
+
+front_end::findings front_end::found() const
+{
+    float image = 0;
+    for (const image_estimate& each : d_images)
+        image = std::max(image, std::norm(each.removed));
+    return {d_is_mirrored, d_blanked, d_tones.size(), directions.suppression(), image};
+}
+
+} // namespace gr::ostbc_blind

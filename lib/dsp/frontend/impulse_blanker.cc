@@ -1,0 +1,55 @@
+#include "impulse_blanker.h"
+
+#include "core/samples.h"
+#include "kernels/kernels.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+constexpr int chunk = 128;
+/// A chunk is looked into when it has so many times its neighbours' energy: a signal's seldom has.
+constexpr float suspicious = 1.8f;
+/// A Gaussian sample exceeds so many times its mean power once in 160,000.
+constexpr float towering = 12;
+/// More samples than this are no impulse: they may be a chirp between silent antennas' slots.
+constexpr int longest_impulse = 32;
+
+} // namespace
+
+int impulse_blanker::run(cfloat* samples, int count)
+{
+    const int n_chunks = ceil_div(count, chunk);
+    const auto start_of = [&](int i) { return std::clamp(i * chunk, 0, count); };
+    d_energies.resize(n_chunks);
+    for (int i = 0; i < n_chunks; ++i) {
+        cfloat* first = samples + start_of(i);
+        const int size = start_of(i + 1) - start_of(i);
+        if (!((d_energies[i] = kernels().energy(first, size)) < loudest)) {
+            std::replace_if(
+                first, first + size, [](cfloat x) { return !(std::norm(x) < loudest); }, 0);
+            d_energies[i] = kernels().energy(first, size);
+        }
+    }
+    int blanked = 0;
+    const auto energy = [&](int i) { return i >= 0 && i < n_chunks ? d_energies[i] : 0; };
+    for (int i = 0; i < n_chunks; ++i) {
+        // An impulse may straddle two chunks, and a burst has silence on one side.
+        const float usual = std::max(std::min(energy(i - 1), energy(i - 2)),
+                                     std::min(energy(i + 1), energy(i + 2)));
+        if (!(d_energies[i] > suspicious * usual && usual > 0))
+            continue;
+        const auto towers = [&](cfloat x) { return std::norm(x) > towering * usual / chunk; };
+        if (std::count_if(samples + start_of(i - 1), samples + start_of(i + 2), towers) >
+            longest_impulse)
+            continue;
+        for (cfloat* x = samples + start_of(i); x != samples + start_of(i + 1); ++x)
+            if (towers(*x)) {
+                *x = 0;
+                ++blanked;
+            }
+    }
+    return blanked;
+}
+
+} // namespace gr::ostbc_blind

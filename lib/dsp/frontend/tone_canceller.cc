@@ -1,0 +1,152 @@
+#include "tone_canceller.h"
+
+#include "core/fourier.h"
+#include "kernels/kernels.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+
+/// Samples that share one amplitude. Interferers of up to 2 % of the sample rate survive that.
+constexpr int chunk = 16;
+/// A line's surroundings reach so far on each side, as a share of the sample rate.
+constexpr double surroundings = 0.05;
+/// How far a tone may lie from where it was last seen, in radians a chunk.
+constexpr double reach = 0.3;
+/// Straight lines between chunks follow so much rotation to -70 dB.
+constexpr double negligible_rotation = 0.04;
+/// Half-lengths of the smoother, in chunks. The longest takes -35 dB of the signal.
+constexpr int longest = 128, shortest = 2;
+/// A tone must explain so many noise variances beyond its cost. Noise alone, searched over the
+/// reach, does that in under 1 % of tries.
+constexpr float least_gain = 6;
+
+/// The mean of the rows within `half` of each, of those that there are.
+MatrixXcf moving_mean(const MatrixXcf& in, int half)
+{
+    const int n = in.rows();
+    MatrixXcf out(n, in.cols());
+    for (int column = 0; column < in.cols(); ++column) {
+        cdouble total = in.col(column).head(std::min(half, n)).cast<cdouble>().sum();
+        for (int i = 0; i < n; ++i) {
+            if (i + half < n)
+                total += in(i + half, column);
+            if (i > half)
+                total -= in(i - half - 1, column);
+            out(i, column) =
+                cfloat(total) / float(std::min(i + half + 1, n) - std::max(i - half, 0));
+        }
+    }
+    return out;
+}
+
+} // namespace
+
+std::optional<double> find_spectral_line(const MatrixXcf& columns, float prominence)
+{
+    const int n = columns.rows(), size = next_power_of_two(n);
+    const Eigen::ArrayXf window = Eigen::ArrayXf::LinSpaced(n, 0, pi).sin().square();
+    VectorXf power = VectorXf::Zero(size);
+    for (const auto& column : columns.colwise())
+        power += padded_spectrum((column.array() - column.mean()) * window, size).cwiseAbs2();
+    int peak = 0;
+    const float top = power.maxCoeff(&peak);
+    std::vector<float> side(std::max<int>(surroundings * size, 3));
+    for (const int direction : {-1, 1}) {
+        for (int i = 0; i < int(side.size()); ++i)
+            side[i] = power[(peak + direction * (i + 1)) & (size - 1)];
+        const auto median = side.begin() + side.size() / 2;
+        std::nth_element(side.begin(), median, side.end());
+        if (!(top > prominence * *median))
+            return {};
+    }
+    return std::remainder(2 * pi * peak / size, 2 * pi);
+}
+
+bool tone_canceller::add(double frequency)
+{
+    if (d_frequencies.size() == most_tones)
+        return false;
+    d_frequencies.push_back(frequency);
+    return true;
+}
+
+void tone_canceller::measure(cfloat* const* streams, int count, double frequency)
+{
+    for (int rx = 0; rx < d_amplitudes.cols(); ++rx) {
+        kernels().mix(streams[rx], 0, 0, -frequency, d_wave.data(), count);
+        d_amplitudes.col(rx) = d_wave.head(d_amplitudes.rows() * chunk)
+                                   .reshaped(chunk, Eigen::AutoSize)
+                                   .colwise()
+                                   .mean();
+    }
+}
+
+/// Chooses the smoother by Mallows's criterion. Returns whether any is worth its cost.
+bool tone_canceller::smooth()
+{
+    const int n = d_amplitudes.rows();
+    const float noise_var =
+        (d_amplitudes.bottomRows(n - 1) - d_amplitudes.topRows(n - 1)).squaredNorm() /
+        (2 * d_amplitudes.size());
+    const float without = d_amplitudes.squaredNorm() - least_gain * noise_var * d_amplitudes.cols();
+    float least = without;
+    for (int half = longest; half >= shortest; half /= 2) {
+        // A triangular window, applied again to what it leaves, follows curves too.
+        const auto triangle = [&](const MatrixXcf& m) {
+            return moving_mean(moving_mean(m, half), half);
+        };
+        MatrixXcf fit = triangle(d_amplitudes);
+        fit += triangle(d_amplitudes - fit);
+        const float fitted = d_amplitudes.size() * 4.0f / (3 * (2 * half + 1));
+        // Twice Mallows's charge, since the signal is not white and a wide notch harms it.
+        const float cost = (d_amplitudes - fit).squaredNorm() + 4 * fitted * noise_var;
+        if (cost < least) {
+            least = cost;
+            d_best = std::move(fit);
+        }
+    }
+    return least < without;
+}
+
+void tone_canceller::subtract(cfloat* const* streams, int count, double frequency)
+{
+    for (int rx = 0; rx < d_best.cols(); ++rx) {
+        for (int first = -chunk / 2; first < count; first += chunk) {
+            const int before = std::clamp<int>(first / chunk, 0, d_best.rows() - 2);
+            const cfloat start = d_best(before, rx),
+                         step = (d_best(before + 1, rx) - start) / float(chunk);
+            for (int t = std::max(first, 0); t < std::min(first + chunk, count); ++t)
+                d_wave[t] = start + step * (t - before * chunk - (chunk - 1) / 2.0f);
+        }
+        kernels().mix(d_wave.data(), 0, 0, frequency, d_wave.data(), count);
+        Eigen::Map<VectorXcf>(streams[rx], count) -= d_wave;
+    }
+}
+
+void tone_canceller::run(cfloat* const* streams, int n_rx, int count)
+{
+    if (count < 4 * chunk)
+        return;
+    d_wave.resize(count);
+    d_amplitudes.resize(count / chunk, n_rx);
+    size_t kept = 0;
+    for (double frequency : d_frequencies) {
+        measure(streams, count, frequency);
+        const double rotation = periodogram_peak(d_amplitudes, {-reach, reach});
+        frequency += rotation / chunk;
+        if (std::abs(rotation) > negligible_rotation)
+            measure(streams, count, frequency);
+        else
+            for (auto column : d_amplitudes.colwise())
+                kernels().mix(column.data(), 0, -rotation * (chunk - 1) / (2 * chunk), -rotation,
+                              column.data(), column.size());
+        if (!smooth())
+            continue;
+        subtract(streams, count, frequency);
+        d_frequencies[kept++] = frequency;
+    }
+    d_frequencies.resize(kept);
+}
+
+} // namespace gr::ostbc_blind

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "core/numeric.h"
+
+#include <optional>
+
+namespace gr::ostbc_blind {
+
+/// The frequency, in radians per sample, of the highest peak in the columns' summed spectra, if it
+/// is narrow and stands `prominence` times above what lies on both sides.
+std::optional<double> find_spectral_line(const MatrixXcf& columns, float prominence);
+
+/// Subtracts narrow interferers. Each is mixed to zero frequency, smoothed, and mixed back. The
+/// smoother is as long as the interferer's drift and modulation allow, since it takes a little of
+/// the signal too.
+class tone_canceller
+{
+public:
+    static constexpr size_t most_tones = 4;
+
+    /// Returns false if there is no room for it.
+    bool add(double frequency);
+    /// Cancels in place, follows each tone's frequency, and drops those that have gone.
+    void run(cfloat* const* streams, int n_rx, int count);
+    int size() const { return d_frequencies.size(); }
+    void clear() { d_frequencies.clear(); }
+
+private:
+    void measure(cfloat* const* streams, int count, double frequency);
+    bool smooth();
+    void subtract(cfloat* const* streams, int count, double frequency);
+
+    std::vector<double> d_frequencies;
+    MatrixXcf d_amplitudes, d_best; ///< [chunk][rx]
+    VectorXcf d_wave;
+};
+
+} // namespace gr::ostbc_blind
