@@ -11,7 +11,8 @@ if(wanted_series AND NOT wanted_series STREQUAL found_series)
                         "pybind11-dev), and name its folder with -Dpybind11_DIR=...")
 endif()
 
-pybind11_add_module(_native NO_EXTRAS bindings/module.cc bindings/schemes.cc bindings/blocks.cc)
+pybind11_add_module(_native NO_EXTRAS bindings/module.cc bindings/schemes.cc bindings/packets.cc
+                    bindings/blocks.cc)
 target_link_libraries(_native PRIVATE gnuradio-ostbc_blind)
 target_compile_options(_native PRIVATE $<$<CONFIG:Release>:-O1>)
 if(OSTBC_BLIND_IN_PLACE)

@@ -1,5 +1,6 @@
 """Signals and flowgraphs for the tests. The channels here use nothing of ours."""
 
+import zlib
 from itertools import pairwise
 from pathlib import Path
 
@@ -117,7 +118,8 @@ class Run:
 
 
 def transmitted(link, payload, **options):
-    """[sample, tx]"""
+    """[sample, tx], the same in every run."""
+    options = {"identity": zlib.crc32(payload), "flush_after": None} | options
     return Run([payload], ob.Transmitter(link, **options)).streams.astype(complex)
 
 

@@ -54,7 +54,11 @@ class Scene:
             *shape, snr_db=self.snr_db, reference_power=link.reference_power, seed=seed,
             **settings | self.channel,
         )  # fmt: skip
-        y = channel(arrays.play(payload, ob.Transmitter(link, burst=self.bursts)).items)
+        y = channel(
+            arrays.play(
+                payload, ob.Transmitter(link, burst=self.bursts, identity=seed, flush_after=None)
+            ).items
+        )
         return payload, self.fault(y, link, random) if self.fault else y
 
     def receive(self, folder: Path, seed: int, n_samples: int, **options: Any) -> Measurement:

@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <cstring>
+#include <thread>
+#include <utility>
 
 namespace gr::ostbc_blind {
 
@@ -31,14 +33,39 @@ bool buffered_block::start()
             set_max_output_buffer(port, -1);
     d_flushed = false;
     d_consumed = 0;
-    // Unlocking a flowgraph starts its blocks too, but leaves their streams where they were.
+    // Unlocking a flowgraph starts its blocks too. Some releases leave their streams as they were.
+    const bool is_unlocked = std::exchange(d_run, detail()).lock() == detail();
     if (nitems_written(0) == 0 && (d_inputs.empty() || nitems_read(0) == 0)) {
         for (outlet& o : d_outlets)
             o.head = o.tail = 0;
         d_busy = false;
-        restart();
+        if (is_unlocked)
+            resume();
+        else
+            restart();
     }
     return true;
+}
+
+void buffered_block::let_neighbours_stop()
+{
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+}
+
+bool buffered_block::has_output() const
+{
+    return std::any_of(d_outlets.begin(), d_outlets.end(),
+                       [](const outlet& o) { return o.written > 0; });
+}
+
+size_t buffered_block::unread_output()
+{
+    const auto buffer = detail()->output(0);
+    gr::thread::scoped_lock guard(*buffer->mutex());
+    int most = 0;
+    for (size_t i = 0; i < buffer->nreaders(); ++i)
+        most = std::max(most, buffer->reader(i)->items_available());
+    return most + (d_outlets[0].tail - d_outlets[0].head) / d_outlets[0].item_size;
 }
 
 bool buffered_block::input_has_ended()
@@ -55,7 +82,8 @@ bool buffered_block::input_has_ended()
 void buffered_block::forecast(int, gr_vector_int& required)
 {
     // Asking for nothing earns a call even after the input has ended.
-    std::fill(required.begin(), required.end(), d_busy || input_has_ended() ? 0 : 1);
+    std::fill(required.begin(), required.end(),
+              d_busy || is_waiting() || input_has_ended() ? 0 : 1);
 }
 
 /// Moves queued items into the scheduler's buffers. Returns whether all have gone.
@@ -120,7 +148,7 @@ int buffered_block::general_work(int noutput_items, gr_vector_int& ninput_items,
         } else if (!d_flushed && input_has_ended()) {
             d_flushed = !flush();
         } else {
-            d_busy = false;
+            d_busy = idle();
         }
     }
     consume_each(d_consumed);

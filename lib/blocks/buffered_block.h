@@ -28,7 +28,20 @@ protected:
     virtual bool flush() { return false; }
     /// A new run begins: forget the old one.
     virtual void restart() {}
+    /// The flowgraph was locked and unlocked, and GNU Radio has emptied its buffers.
+    virtual void resume() { restart(); }
     virtual bool input_has_ended();
+    /// Whether idle() should be called even though no input comes.
+    virtual bool is_waiting() const { return false; }
+    /// There is no input and no work. Returns true if that has changed.
+    virtual bool idle() { return false; }
+
+    /// Whether this call has output that the next block cannot see until it returns.
+    bool has_output() const;
+    /// Items on the first port that a reader has yet to take.
+    size_t unread_output();
+    /// In stop(), for a block whose neighbours may still be in their last call.
+    static void let_neighbours_stop();
 
     /// Room for `count` more items on a port, valid until the next call for that port.
     template <class T>
@@ -57,6 +70,7 @@ private:
     std::vector<outlet> d_outlets;
     std::vector<const void*> d_inputs;
     std::vector<tag_t> d_tags;
+    std::weak_ptr<block_detail> d_run; ///< which unlocking keeps, and a new start replaces
     int d_consumed = 0;
     bool d_busy = false, d_flushed = false;
 };

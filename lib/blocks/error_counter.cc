@@ -32,6 +32,8 @@ private:
         d_position = d_in_window = d_window_errors = 0;
     }
 
+    void resume() override {}
+
     int absorb(const void* const* inputs, int count) override
     {
         count = std::min(count, d_window - d_in_window);

@@ -1,5 +1,6 @@
 #include "buffered_block.h"
 #include "core/numeric.h"
+#include "packet/segment_decoder.h"
 #include "tags.h"
 
 #include <gnuradio/ostbc_blind/blocks.h>
@@ -28,13 +29,16 @@ class frame_receiver_impl : public frame_receiver, public frame_block
 {
 public:
     frame_receiver_impl(demodulator::sptr scheme, double symbol_rate,
-                        const std::vector<std::string>& outputs, bool tag_frames)
+                        const std::vector<std::string>& outputs, bool tag_frames,
+                        const std::optional<packet_format>& feedback)
         : gr::block("frame_receiver", ports(scheme->shape().n_streams, sizeof(cfloat)),
                     signature_of(outputs)),
           frame_block(scheme->shape().n_samples, true), d_scheme(std::move(scheme)),
           d_hertz(symbol_rate / (2 * pi)), d_outputs(outputs), d_tag_frames(tag_frames)
     {
         message_port_register_out(d_port);
+        if (feedback && d_scheme->is_tracking())
+            d_decoder.emplace(*feedback, d_scheme->shape().layout);
         restart();
     }
 
@@ -51,7 +55,7 @@ public:
     }
 
 private:
-    void restart() override
+    void resume() override
     {
         frame_block::restart();
         d_context = {};
@@ -59,6 +63,11 @@ private:
         d_context.want_symbols = std::any_of(d_outputs.begin(), d_outputs.end(),
                                              [](const auto& name) { return name != "llr"; });
         d_truth = {};
+    }
+
+    void restart() override
+    {
+        resume();
         const std::lock_guard lock(d_mutex);
         d_frames = d_untrusted = d_searches = 0;
         d_latest = {};
@@ -81,7 +90,12 @@ private:
         d_context.n_frames = frame_size() / length;
         d_results.resize(std::max<size_t>(d_results.size(), d_context.n_frames));
         try {
-            read_tags();
+            const bool is_segment = read_tags();
+            const bool decodes =
+                d_decoder && is_segment && d_context.n_frames % d_decoder->frames_per_packet() == 0;
+            d_context.decoder = decodes ? &*d_decoder : nullptr;
+            if (decodes)
+                d_decoder->begin(d_context.n_frames);
             d_scheme->demodulate_segment(reinterpret_cast<const cfloat* const*>(frames), d_context,
                                          d_results.data());
             d_context.follows = true;
@@ -89,10 +103,37 @@ private:
             give_up(error.what());
         }
         d_context.gap = 0;
+        tag_packets();
         for (int frame = 0; frame < d_context.n_frames; ++frame) {
             d_results[frame].trusted &= valid >= (frame + 1) * length;
             output(d_results[frame]);
         }
+    }
+
+    /// Tells a packet decoder what it would not know, or would have to work out again.
+    void tag_packets()
+    {
+        const int port = std::find(d_outputs.begin(), d_outputs.end(), "llr") - d_outputs.begin();
+        if (port == int(d_outputs.size()))
+            return;
+        const frame_layout& layout = d_scheme->shape().layout;
+        double snr = 0, offset = 0;
+        for (int frame = 0; frame < d_context.n_frames; ++frame) {
+            const frame_result& r = d_results[frame];
+            snr += r.snr / d_context.n_frames;
+            for (const double each : r.offsets)
+                offset += each * d_hertz / (r.offsets.size() * d_context.n_frames);
+            if (d_context.decoder && frame % d_decoder->frames_per_packet() == 0 &&
+                d_decoder->has_tried(frame))
+                add_item_tag(
+                    port,
+                    output_offset(port) +
+                        uint64_t(frame) * layout.n_data() * layout.points().bits(),
+                    decoded_key,
+                    pmt::init_u8vector(d_decoder->bytes(frame).size(), d_decoder->bytes(frame)));
+        }
+        const double means[] = {10 * std::log10(std::max(snr, 1e-10)), offset};
+        add_item_tag(port, output_offset(port), reception_key, pmt::init_f64vector(2, means));
     }
 
     void output(frame_result& result)
@@ -124,11 +165,14 @@ private:
                          {},
                          {0}});
         d_context.follows = false;
+        d_context.decoder = nullptr;
     }
 
-    /// Only an informed receiver looks at the true channel.
-    void read_tags()
+    /// Only an informed receiver looks at the true channel. Returns whether the frames are a whole
+    /// segment.
+    bool read_tags()
     {
+        bool is_segment = false;
         const auto ours =
             std::stable_partition(d_frame_tags.begin(), d_frame_tags.end(), [](const tag_t& tag) {
                 return tag.key != sync_key && tag.key != soundings_key && tag.key != truth_key;
@@ -142,6 +186,7 @@ private:
                 read(tag.value, d_context);
             } else if (tag.key == soundings_key) {
                 if (tag.offset == 0 && segment_length_of(tag) == frame_size()) {
+                    is_segment = true;
                     read(pmt::tuple_ref(tag.value, 1), d_context.opening);
                     read(pmt::tuple_ref(tag.value, 2), d_context.closing);
                 }
@@ -153,6 +198,7 @@ private:
             d_scheme->inform(d_truth);
             turn_truth(d_scheme->shape().n_samples);
         }
+        return is_segment;
     }
 
     void turn_truth(double samples)
@@ -219,6 +265,7 @@ private:
     const pmt::pmt_t d_keys[7] = {
         pmt::intern("frame"),   pmt::intern("channel"), pmt::intern("offset"), pmt::intern("snr"),
         pmt::intern("trusted"), pmt::intern("doppler"), pmt::intern("quality")};
+    std::optional<segment_decoder> d_decoder;
     segment_context d_context;
     channel_truth d_truth;
     std::vector<frame_result> d_results;
@@ -234,11 +281,18 @@ private:
 frame_receiver::sptr frame_receiver::make(demodulator::sptr scheme, double symbol_rate,
                                           const std::vector<std::string>& outputs, bool tag_frames)
 {
+    return make(std::move(scheme), symbol_rate, outputs, tag_frames, {});
+}
+
+frame_receiver::sptr frame_receiver::make(demodulator::sptr scheme, double symbol_rate,
+                                          const std::vector<std::string>& outputs, bool tag_frames,
+                                          const std::optional<packet_format>& feedback)
+{
     require(scheme && scheme->shape().layout.n_data() > 0,
             "a frame needs at least one data symbol");
     require(symbol_rate > 0, "the symbol rate must be positive");
     return gnuradio::make_block_sptr<frame_receiver_impl>(std::move(scheme), symbol_rate, outputs,
-                                                          tag_frames);
+                                                          tag_frames, feedback);
 }
 
 } // namespace gr::ostbc_blind

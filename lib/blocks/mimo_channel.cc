@@ -55,6 +55,8 @@ private:
         d_lag = 0;
     }
 
+    void resume() override {}
+
     int absorb(const void* const* inputs, int count) override
     {
         count = std::min(count, most_absorbed);

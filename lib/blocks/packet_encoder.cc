@@ -1,31 +1,66 @@
 #include "buffered_block.h"
 #include "core/require.h"
+#include "pacer.h"
+#include "packet/pdu_assembler.h"
 #include "tags.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/ostbc_blind/blocks.h>
 
 #include <atomic>
 #include <deque>
+#include <random>
+#include <thread>
 
 namespace gr::ostbc_blind {
 
 namespace {
 
+using clock = std::chrono::steady_clock;
+using flag = packet_header::flag;
+
 constexpr size_t most_bytes_queued = 4 * max_pdu_bytes;
 /// What an empty PDU is taken to occupy in the queue.
 constexpr size_t pdu_overhead = 64;
+/// How often a block that waits looks for news.
+constexpr std::chrono::microseconds patience(500);
+/// A link that carries more than so many seconds in a second is a simulation, and nobody waits.
+constexpr double real_time = 1.5;
+
+double seconds_since(clock::time_point then)
+{
+    return std::chrono::duration<double>(clock::now() - then).count();
+}
+
+/// The segment shaper that follows the frame encoder, if it sets the pace.
+std::shared_ptr<pacer> pacer_after(const block& from, int hops = 2)
+{
+    const auto buffer = from.detail()->output(0);
+    for (size_t i = 0; i < buffer->nreaders(); ++i) {
+        const block_sptr next = buffer->reader(i)->link();
+        auto found = std::dynamic_pointer_cast<pacer>(next);
+        if (hops > 1 && std::dynamic_pointer_cast<frame_encoder>(next))
+            found = pacer_after(*next, hops - 1);
+        if (found && found->segment_time() > 0)
+            return found;
+    }
+    return {};
+}
 
 class packet_encoder_impl : public packet_encoder, public buffered_block
 {
 public:
-    packet_encoder_impl(const alphabet& points, int packet_symbols, bool fec,
-                        int packets_per_segment, bool pdus, bool burst)
-        : gr::block("packet_encoder", ports(pdus ? 0 : 1, 1), ports(1, sizeof(cfloat))),
-          d_codec(points, packet_symbols, fec), d_per_segment(packets_per_segment), d_pdus(pdus),
-          d_burst(burst)
+    packet_encoder_impl(const packet_format& format, const encoder_settings& settings)
+        : gr::block("packet_encoder", ports(settings.pdus ? 0 : 1, 1), ports(1, sizeof(cfloat))),
+          d_codec(format), d_settings(settings)
     {
-        require_between("packets_per_segment", packets_per_segment, 1, 1 << 20);
-        if (pdus) {
+        require_between("packets_per_segment", settings.packets_per_segment, 1, 1 << 20);
+        require_between("the format version", settings.version, 1, 2);
+        require(!settings.is_file ||
+                    (settings.identity && settings.flush_after == 0 && !settings.pdus),
+                "a file needs an identity, and neither PDUs nor flushing");
+        if (settings.pdus) {
             message_port_register_in(pdus_port);
             set_msg_handler(pdus_port, [this](const pmt::pmt_t& pdu) { enqueue(pdu); });
         }
@@ -33,31 +68,84 @@ public:
 
     uint64_t dropped_pdus() const override { return d_dropped; }
 
+    bool start() override
+    {
+        d_pacer = d_settings.pdus ? pacer_after(*this) : nullptr;
+        d_n_segments = 0;
+        return buffered_block::start();
+    }
+
+    /// Unlocking a flowgraph empties its buffers, so what waits in ours is kept.
+    bool stop() override
+    {
+        d_pacer.reset();
+        if (d_settings.pdus || d_ended)
+            return true;
+        let_neighbours_stop();
+        const auto reader = detail()->input(0);
+        gr::thread::scoped_lock guard(*reader->mutex());
+        const auto* bytes = static_cast<const uint8_t*>(reader->read_pointer());
+        d_rescued.assign(bytes, bytes + reader->items_available());
+        d_rescued_all = reader->done() || reader->buffer()->space_available() == 0;
+        return true;
+    }
+
 private:
+    struct queued_pdu {
+        std::vector<uint8_t> bytes;
+        std::optional<radio_time> time;
+        clock::time_point arrival;
+        uint64_t segments_before;
+    };
+
+    void drop_pdu(const char* reason)
+    {
+        if (d_dropped++ == 0)
+            d_logger->warn("dropped a PDU that {}; dropped_pdus() counts them", reason);
+    }
+
     void enqueue(const pmt::pmt_t& pdu)
     {
-        const bool sound = pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu));
-        const size_t length = sound ? pmt::length(pmt::cdr(pdu)) : 0;
-        if (!sound || length > max_pdu_bytes || d_bytes_queued + length > most_bytes_queued) {
-            if (d_dropped++ == 0)
-                d_logger->warn(
-                    "dropped a PDU: not bytes, over 16 MiB, or sent faster than the link carries");
-            return;
-        }
-        d_queue.push_back(pmt::u8vector_elements(pmt::cdr(pdu)));
-        d_bytes_queued += length + pdu_overhead;
+        if (!pmt::is_pair(pdu) || !pmt::is_u8vector(pmt::cdr(pdu)) ||
+            pmt::length(pmt::cdr(pdu)) > max_pdu_bytes)
+            return drop_pdu("was not bytes, or was over 16 MiB");
+        if (d_bytes_queued + pmt::length(pmt::cdr(pdu)) > most_bytes_queued)
+            return drop_pdu("came faster than the link carries");
+        const pmt::pmt_t time = pmt::is_dict(pmt::car(pdu))
+                                    ? pmt::dict_ref(pmt::car(pdu), tx_time_key, pmt::PMT_F)
+                                    : pmt::PMT_F;
+        if (time != pmt::PMT_F && !time_of(time))
+            return drop_pdu("had a tx_time other than (seconds, fraction)");
+        std::vector<uint8_t> bytes = pmt::u8vector_elements(pmt::cdr(pdu));
+        if (d_settings.version > 1 && int(bytes.size()) > d_codec.capacity())
+            append_pdu_check(bytes);
+        d_bytes_queued += bytes.size() + pdu_overhead;
+        d_queue.push_back({std::move(bytes), time_of(time), clock::now(), d_n_segments});
+    }
+
+    void pop_pdu()
+    {
+        d_bytes_queued -= d_queue.front().bytes.size() + pdu_overhead;
+        d_queue.pop_front();
+        d_sent = 0;
     }
 
     void send(const uint8_t* payload, size_t length, uint8_t flags)
     {
-        d_codec.encode({d_sequence, uint32_t(length), flags}, payload,
-                       append<cfloat>(0, d_codec.n_symbols()));
-        d_sequence += !(flags & packet_header::filler);
-        d_in_segment = (d_in_segment + 1) % d_per_segment;
+        const bool is_early = flags == 0 && int(length) < d_codec.capacity();
+        flags = d_settings.version == 1 ? flags & ~flag::within_pdu
+                                        : flags | (d_is_file ? flag::of_file : 0);
+        d_codec.encode({d_sequence, uint32_t(length), flags, d_settings.version, d_identity},
+                       payload, append<cfloat>(0, d_codec.n_symbols()));
+        d_sequence += !(flags & flag::filler || is_early);
+        d_n_segments += d_in_segment == 0;
+        d_in_segment = (d_in_segment + 1) % d_settings.packets_per_segment;
     }
 
     int absorb(const void* const* inputs, int count) override
     {
+        if (std::exchange(d_may_repeat_end, false))
+            begin_transmission(d_identity + 1, false);
         const auto* bytes = static_cast<const uint8_t*>(inputs[0]);
         count = std::min<int>(count, d_codec.capacity() - d_partial.size());
         d_partial.insert(d_partial.end(), bytes, bytes + count);
@@ -65,71 +153,184 @@ private:
             send(d_partial.data(), d_partial.size(), 0);
             d_partial.clear();
         }
+        d_has_unsent = true;
+        d_idle_since.reset();
         return count;
+    }
+
+    bool is_waiting() const override { return d_has_unsent && d_settings.flush_after > 0; }
+
+    /// A source that has paused gets its last bytes sent early. Their packet goes again once full.
+    bool idle() override
+    {
+        if (!is_waiting() || has_output())
+            return false;
+        d_idle_since = d_idle_since.value_or(clock::now());
+        if (seconds_since(*d_idle_since) < d_settings.flush_after) {
+            std::this_thread::sleep_for(patience);
+            return false;
+        }
+        if (d_partial.empty() && d_in_segment == 0 && d_settings.burst)
+            return d_has_unsent = false;
+        pause();
+        return true;
+    }
+
+    void pause()
+    {
+        add_item_tag(0, output_offset(0), pause_key, pmt::PMT_T);
+        const bool has_bytes = d_settings.version > 1 && !d_partial.empty();
+        send(d_partial.data(), has_bytes ? d_partial.size() : 0, has_bytes ? 0 : flag::filler);
+        d_has_unsent = false;
     }
 
     bool proceed() override
     {
-        if (d_queue.empty()) {
-            const bool idle = d_pdus && !d_burst && !input_has_ended();
-            if (!idle && (d_in_segment == 0 || !(d_pdus || d_ended)))
+        if (d_settings.pdus)
+            return send_pdus();
+        if (!d_has_unsent && d_in_segment > 0) {
+            send(nullptr, 0, flag::filler);
+        } else if (d_resumed_at < d_resumed.size()) {
+            const void* bytes = &d_resumed[d_resumed_at];
+            d_resumed_at += absorb(&bytes, d_resumed.size() - d_resumed_at);
+        } else if (std::exchange(d_must_part, false)) {
+            pause();
+            begin_transmission(d_identity + 1, false);
+        } else {
+            return false;
+        }
+        return true;
+    }
+
+    /// Waits until a segment is due. Returns false if the scheduler has work to do first.
+    bool await_turn()
+    {
+        while (d_pacer &&
+               !d_pacer->wait_for_turn(d_n_segments, has_output() ? patience * 0 : patience)) {
+            if (has_output() || !empty_p())
                 return false;
-            send(nullptr, 0, packet_header::filler);
+            boost::this_thread::interruption_point();
+        }
+        return d_queue.size() || empty_p(pdus_port);
+    }
+
+    bool is_stale(const queued_pdu& pdu) const
+    {
+        const double waited = seconds_since(pdu.arrival);
+        return d_pacer && !pdu.time && d_settings.max_wait > 0 && waited > d_settings.max_wait &&
+               (d_n_segments - pdu.segments_before) * d_pacer->segment_time() < real_time * waited;
+    }
+
+    bool send_pdus()
+    {
+        if (d_in_segment == 0 && d_queue.empty() && (d_settings.burst || input_has_ended()))
+            return false;
+        if (d_in_segment == 0 && !await_turn())
+            return false;
+        for (; d_sent == 0 && !d_queue.empty() && is_stale(d_queue.front()); pop_pdu())
+            drop_pdu("waited longer than max_wait");
+        // A PDU with a time of its own begins a segment.
+        if (d_queue.empty() || (d_sent == 0 && d_queue.front().time && d_in_segment > 0)) {
+            if (d_in_segment > 0 || !d_settings.burst)
+                send(nullptr, 0, flag::filler);
             return true;
         }
-        const std::vector<uint8_t>& pdu = d_queue.front();
-        const size_t length = std::min<size_t>(pdu.size() - d_sent, d_codec.capacity());
-        const bool last = d_sent + length == pdu.size();
-        send(pdu.data() + d_sent, length,
-             (d_sent == 0 ? packet_header::opens_pdu : 0) | (last ? packet_header::closes_pdu : 0));
-        d_sent = last ? 0 : d_sent + length;
-        if (last) {
-            d_bytes_queued -= pdu.size() + pdu_overhead;
-            d_queue.pop_front();
-        }
+        const queued_pdu& pdu = d_queue.front();
+        if (pdu.time && d_in_segment == 0)
+            add_item_tag(0, output_offset(0), tx_time_key,
+                         d_sent == 0 ? to_pmt(*pdu.time) : pmt::PMT_T);
+        const size_t length = std::min<size_t>(pdu.bytes.size() - d_sent, d_codec.capacity());
+        const bool last = d_sent + length == pdu.bytes.size();
+        const uint8_t ends = (d_sent == 0 ? flag::opens_pdu : 0) | (last ? flag::closes_pdu : 0);
+        send(pdu.bytes.data() + d_sent, length, ends ? ends : uint8_t(flag::within_pdu));
+        d_sent += length;
+        if (last)
+            pop_pdu();
         return true;
     }
 
     bool input_has_ended() override
     {
-        return d_pdus ? finished() && empty_p(pdus_port) : buffered_block::input_has_ended();
+        return d_settings.pdus ? finished() && empty_p(pdus_port) && d_queue.empty()
+                               : buffered_block::input_has_ended();
     }
 
     bool flush() override
     {
-        if (!d_pdus)
-            send(d_partial.data(), d_partial.size(), packet_header::ends_stream);
-        d_partial.clear();
+        if (!d_settings.pdus)
+            send(d_partial.data(), d_partial.size(), flag::ends_stream);
+        d_has_unsent = false;
         d_ended = true;
         return false;
     }
 
+    void begin_transmission(uint32_t identity, bool is_file)
+    {
+        d_identity = identity;
+        d_is_file = is_file;
+        d_partial.clear();
+        d_sent = d_sequence = 0;
+    }
+
     void restart() override
     {
-        d_partial.clear();
-        d_sent = d_sequence = d_in_segment = 0;
-        d_ended = false;
+        begin_transmission(d_settings.identity ? *d_settings.identity : std::random_device()(),
+                           d_settings.is_file);
+        d_resumed.clear();
+        d_resumed_at = 0;
+        d_in_segment = 0;
+        d_has_unsent = d_must_part = d_may_repeat_end = d_ended = false;
+    }
+
+    /// If the source may have lost bytes, those after them have no known place: they begin a new
+    /// transmission, and the old one never ends. An ending that may have been lost goes again.
+    void resume() override
+    {
+        d_in_segment = 0;
+        if (d_settings.pdus)
+            return;
+        if (std::exchange(d_ended, false)) {
+            --d_sequence;
+            d_may_repeat_end = true;
+            return;
+        }
+        d_resumed.erase(d_resumed.begin(), d_resumed.begin() + std::exchange(d_resumed_at, 0));
+        d_resumed.insert(d_resumed.end(), d_rescued.begin(), d_rescued.end());
+        d_must_part = d_must_part || (!d_rescued_all &&
+                                      (d_sequence > 0 || !d_partial.empty() || !d_resumed.empty()));
     }
 
     packet_codec d_codec;
-    const int d_per_segment;
-    const bool d_pdus, d_burst;
-    std::vector<uint8_t> d_partial;
-    std::deque<std::vector<uint8_t>> d_queue;
-    size_t d_bytes_queued = 0, d_sent = 0;
-    uint32_t d_sequence = 0;
+    const encoder_settings d_settings;
+    uint32_t d_identity = 0, d_sequence = 0;
     int d_in_segment = 0;
-    bool d_ended = false;
+    uint64_t d_n_segments = 0;
+    bool d_is_file = false, d_ended = false;
+
+    std::vector<uint8_t> d_partial, d_rescued, d_resumed;
+    size_t d_resumed_at = 0;
+    bool d_has_unsent = false, d_rescued_all = false, d_must_part = false, d_may_repeat_end = false;
+    std::optional<clock::time_point> d_idle_since;
+
+    std::deque<queued_pdu> d_queue;
+    size_t d_bytes_queued = 0, d_sent = 0;
+    std::shared_ptr<pacer> d_pacer;
     std::atomic<uint64_t> d_dropped = 0;
 };
 
 } // namespace
 
+packet_encoder::sptr packet_encoder::make(const packet_format& format,
+                                          const encoder_settings& settings)
+{
+    return gnuradio::make_block_sptr<packet_encoder_impl>(format, settings);
+}
+
 packet_encoder::sptr packet_encoder::make(const alphabet& points, int packet_symbols, bool fec,
                                           int packets_per_segment, bool pdus, bool burst)
 {
-    return gnuradio::make_block_sptr<packet_encoder_impl>(points, packet_symbols, fec,
-                                                          packets_per_segment, pdus, burst);
+    return make({points, packet_symbols, fec ? fec_kind::convolutional : fec_kind::none},
+                {packets_per_segment, pdus, burst});
 }
 
 } // namespace gr::ostbc_blind

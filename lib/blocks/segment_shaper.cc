@@ -1,4 +1,6 @@
 #include "buffered_block.h"
+#include "pacer.h"
+#include "tags.h"
 #include "waveforms/segment_writer.h"
 
 #include <gnuradio/ostbc_blind/blocks.h>
@@ -7,20 +9,87 @@ namespace gr::ostbc_blind {
 
 namespace {
 
-class segment_shaper_impl : public segment_shaper, public frame_block
+/// GNU Radio's own buffers hold so many samples, and a greatest size can only shrink them.
+constexpr long usual_buffer = 8192, smallest_buffer = 512;
+
+class segment_shaper_impl : public segment_shaper, public frame_block, public pacer
 {
 public:
-    segment_shaper_impl(const air_format& format, bool burst)
+    segment_shaper_impl(const air_format& format, const shaper_settings& settings)
         : gr::block("segment_shaper", ports(format.n_tx, sizeof(cfloat)),
                     ports(format.n_tx, sizeof(cfloat))),
-          frame_block(format.data_symbols, true), d_format(format), d_burst(burst), d_writer(format)
+          frame_block(format.data_symbols, true), d_format(format), d_settings(settings),
+          d_burst(settings.burst), d_writer(format)
     {
+        const long ahead = std::ceil(settings.queue_ahead * settings.sample_rate);
+        require_between("the samples of queue_ahead", ahead, 0, 1 << 24);
+        if (ahead == 0)
+            return;
+        d_segment_time =
+            (format.segment_samples() + d_burst * format.closing_samples()) / settings.sample_rate;
+        d_allowance = ahead / format.segment_samples();
+        for (int tx = 0; tx < format.n_tx; ++tx) {
+            set_min_output_buffer(tx, ahead > usual_buffer ? ahead : -1);
+            set_max_output_buffer(tx, ahead > usual_buffer ? -1 : std::max(ahead, smallest_buffer));
+        }
+    }
+
+    bool stop() override
+    {
+        set_segments_sent(d_n_segments = 0);
+        return true;
     }
 
 private:
+    /// Removes a tag from the frame's, and returns its value; null if there is none.
+    pmt::pmt_t take_tag(const pmt::pmt_t& key)
+    {
+        const auto found = std::find_if(d_frame_tags.begin(), d_frame_tags.end(),
+                                        [&](const tag_t& tag) { return tag.key == key; });
+        if (found == d_frame_tags.end())
+            return {};
+        const pmt::pmt_t value = found->value;
+        d_frame_tags.erase(found);
+        return value;
+    }
+
+    /// When this segment should go on the air, if the radio is to be told.
+    std::optional<radio_time> start_time()
+    {
+        const pmt::pmt_t asked = take_tag(tx_time_key);
+        if (const auto time = asked ? time_of(asked) : std::nullopt)
+            return time;
+        if (d_open || d_settings.sample_rate == 0)
+            return {};
+        if (asked || !d_settings.time_ahead)
+            return asked ? d_free_at : std::nullopt;
+        const std::chrono::duration<double> now =
+            std::chrono::system_clock::now().time_since_epoch();
+        const radio_time soonest =
+            radio_time{} + (now.count() - d_settings.clock_start + *d_settings.time_ahead);
+        return d_free_at && *d_free_at - soonest > 0 ? d_free_at : soonest;
+    }
+
+    bool proceed() override
+    {
+        if (d_segment_time > 0)
+            set_segments_sent(d_n_segments);
+        return false;
+    }
+
     void process(const void* const* frame, int) override
     {
         const int length = d_format.segment_samples() + d_format.closing_samples();
+        if (const auto time = start_time()) {
+            close();
+            for (int tx = 0; tx < d_format.n_tx; ++tx)
+                add_item_tag(tx, output_offset(tx), tx_time_key, to_pmt(*time));
+            d_free_at = time;
+        }
+        if (d_free_at && d_settings.sample_rate > 0)
+            d_free_at = *d_free_at +
+                        (d_open ? d_format.segment_samples() : length) / d_settings.sample_rate;
+        ++d_n_segments;
         for (int tx = 0; tx < d_format.n_tx; ++tx) {
             if (const uint64_t start = output_offset(tx); d_burst) {
                 add_item_tag(tx, start, pmt::intern("tx_sob"), pmt::PMT_T);
@@ -31,7 +100,7 @@ private:
                                    append<cfloat>(tx, d_format.segment_samples()));
         }
         d_open = true;
-        if (d_burst)
+        if (take_tag(pause_key) || d_burst)
             close();
     }
 
@@ -53,19 +122,28 @@ private:
     {
         frame_block::restart();
         d_open = false;
+        d_free_at.reset();
     }
 
     const air_format d_format;
+    const shaper_settings d_settings;
     const bool d_burst;
     segment_writer d_writer;
     bool d_open = false;
+    uint64_t d_n_segments = 0;
+    std::optional<radio_time> d_free_at;
 };
 
 } // namespace
 
 segment_shaper::sptr segment_shaper::make(const air_format& format, bool burst)
 {
-    return gnuradio::make_block_sptr<segment_shaper_impl>(checked(format), burst);
+    return make(format, shaper_settings{burst});
+}
+
+segment_shaper::sptr segment_shaper::make(const air_format& format, const shaper_settings& settings)
+{
+    return gnuradio::make_block_sptr<segment_shaper_impl>(checked(format), settings);
 }
 
 } // namespace gr::ostbc_blind

@@ -5,17 +5,71 @@
 #include <gnuradio/tags.h>
 #include <pmt/pmt.h>
 
+#include <cmath>
+#include <optional>
+
 namespace gr::ostbc_blind {
 
 inline const pmt::pmt_t sync_key = pmt::intern("sync");
 inline const pmt::pmt_t soundings_key = pmt::intern("soundings");
 inline const pmt::pmt_t truth_key = pmt::intern("true_channel");
 inline const pmt::pmt_t byte_offset_key = pmt::intern("byte_offset");
+inline const pmt::pmt_t transmission_key = pmt::intern("transmission");
+/// A segment's mean SNR (dB) and offset (Hz), for the PDUs in it.
+inline const pmt::pmt_t reception_key = pmt::intern("reception");
+/// The bytes of a packet that the tracker's loop has decoded; none if it was hopeless.
+inline const pmt::pmt_t decoded_key = pmt::intern("decoded");
+/// Nothing follows this segment for now, so it needs a closing word.
+inline const pmt::pmt_t pause_key = pmt::intern("pause");
+/// As UHD has them. From a packet encoder, true means straight after the burst before.
+inline const pmt::pmt_t rx_time_key = pmt::intern("rx_time"), tx_time_key = pmt::intern("tx_time");
 inline const pmt::pmt_t pdus_port = pmt::intern("pdus");
 
 inline pmt::pmt_t with(const pmt::pmt_t& dict, const char* key, const pmt::pmt_t& value)
 {
     return pmt::dict_add(dict, pmt::intern(key), value);
+}
+
+/// Whole seconds and a fraction, since a double would not resolve a sample.
+struct radio_time {
+    uint64_t seconds = 0;
+    double fraction = 0;
+
+    radio_time operator+(double later) const
+    {
+        const double whole = std::max(std::floor(fraction + later), -double(seconds));
+        return {seconds + int64_t(whole), std::max(fraction + later - whole, 0.0)};
+    }
+    double operator-(const radio_time& other) const
+    {
+        return int64_t(seconds - other.seconds) + (fraction - other.fraction);
+    }
+};
+
+inline pmt::pmt_t to_pmt(const radio_time& time)
+{
+    return pmt::make_tuple(pmt::from_uint64(time.seconds), pmt::from_double(time.fraction));
+}
+
+/// From a tuple or a pair of the two parts, or from a number of seconds.
+inline std::optional<radio_time> time_of(const pmt::pmt_t& value)
+{
+    const auto number = [](const pmt::pmt_t& part) {
+        return pmt::is_uint64(part)                          ? double(pmt::to_uint64(part))
+               : pmt::is_real(part) || pmt::is_integer(part) ? pmt::to_double(part)
+                                                             : NAN;
+    };
+    const bool is_tuple = pmt::is_tuple(value) && pmt::length(value) == 2;
+    const double whole = number(is_tuple              ? pmt::tuple_ref(value, 0)
+                                : pmt::is_pair(value) ? pmt::car(value)
+                                                      : value);
+    const double part = is_tuple              ? number(pmt::tuple_ref(value, 1))
+                        : pmt::is_pair(value) ? number(pmt::cdr(value))
+                                              : 0;
+    constexpr double latest = 1e15;
+    if (!(whole >= 0 && whole < latest && std::abs(part) < latest))
+        return {};
+    return radio_time{} + whole + part;
 }
 
 inline pmt::pmt_t to_pmt(const frame_context& context)

@@ -19,8 +19,6 @@ using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_pt
 /// Calls that take a block's lock must not hold Python's, which its thread may be waiting for.
 using unlocked = py::call_guard<py::gil_scoped_release>;
 
-std::string_view view_of(const py::bytes& bytes) { return std::string_view(bytes); }
-
 /// A message port of a hierarchical block, and the inner block whose port of that name it shows.
 struct exposed_port {
     std::weak_ptr<gr::basic_block> inner;
@@ -83,10 +81,10 @@ void bind_settings(py::module& m)
         .def_property_readonly("segment_samples", &air_format::segment_samples)
         .def_property_readonly("closing_samples", &air_format::closing_samples);
     py::class_<sync_settings>(m, "sync_settings")
-        .def(py::init<int, int, double, double, double, double, double, bool>(), py::arg("n_rx"),
-             py::arg("window_samples"), py::arg("lead_symbols"), py::arg("max_offset"),
-             py::arg("max_clock"), py::arg("false_alarm"), py::arg("jitter"),
-             py::arg("common_offset"));
+        .def(py::init<int, int, double, double, double, double, double, bool, double>(),
+             py::arg("n_rx"), py::arg("window_samples"), py::arg("lead_symbols"),
+             py::arg("max_offset"), py::arg("max_clock"), py::arg("false_alarm"), py::arg("jitter"),
+             py::arg("common_offset"), py::arg("sample_rate") = 0);
     py::class_<fading_settings>(m, "fading_settings")
         .def(py::init<int, int, std::vector<double>, Eigen::MatrixXcd, std::vector<double>,
                       Eigen::MatrixXcd, int64_t, double, uint64_t>())
@@ -101,27 +99,10 @@ void bind_settings(py::module& m)
         return std::tuple(std::move(out.samples), std::move(out.taps), out.first_delay);
     });
 
-    py::class_<packet_codec>(m, "packet_codec")
-        .def(py::init<alphabet, int, bool>())
-        .def_static("capacity_for", &packet_codec::capacity_for)
-        .def("encode",
-             [](packet_codec& self, uint32_t sequence, uint8_t flags, const py::bytes& payload) {
-                 const auto bytes = view_of(payload);
-                 Eigen::VectorXcf symbols(self.n_symbols());
-                 self.encode({sequence, uint32_t(bytes.size()), flags},
-                             reinterpret_cast<const uint8_t*>(bytes.data()), symbols.data());
-                 return symbols;
-             })
-        .def("decode", [](packet_codec& self, const Eigen::VectorXf& llr) -> py::object {
-            if (llr.size() != self.n_llrs())
-                throw py::value_error("a packet has " + std::to_string(self.n_llrs()) + " LLRs");
-            packet_header header;
-            if (!self.decode(llr.data(), header))
-                return py::none();
-            return py::make_tuple(
-                header.sequence, header.flags,
-                py::bytes(reinterpret_cast<const char*>(self.payload()), header.length));
-        });
+    py::class_<encoder_settings>(m, "encoder_settings")
+        .def(py::init<int, bool, bool, int, std::optional<uint32_t>, bool, double, double>());
+    py::class_<shaper_settings>(m, "shaper_settings")
+        .def(py::init<bool, double, double, std::optional<double>, double>());
 }
 
 } // namespace
@@ -131,24 +112,41 @@ void bind_blocks(py::module& m)
     bind_settings(m);
     m.def("collect_when_unused", &collect_when_unused);
     block_class<packet_encoder>(m, "packet_encoder")
-        .def(py::init(&packet_encoder::make))
+        .def(py::init(py::overload_cast<const packet_format&, const encoder_settings&>(
+            &packet_encoder::make)))
         .def("dropped_pdus", &packet_encoder::dropped_pdus);
     block_class<frame_encoder>(m, "frame_encoder").def(py::init(&frame_encoder::make));
-    block_class<segment_shaper>(m, "segment_shaper").def(py::init(&segment_shaper::make));
+    block_class<segment_shaper>(m, "segment_shaper")
+        .def(py::init(
+            py::overload_cast<const air_format&, const shaper_settings&>(&segment_shaper::make)));
     block_class<synchroniser>(m, "synchroniser")
         .def(py::init(&synchroniser::make))
         .def("status", &synchroniser::status, unlocked());
     block_class<frame_receiver>(m, "frame_receiver")
-        .def(py::init(&frame_receiver::make))
+        .def(py::init(
+            py::overload_cast<demodulator::sptr, double, const std::vector<std::string>&, bool,
+                              const std::optional<packet_format>&>(&frame_receiver::make)))
         .def("status", &frame_receiver::status, unlocked())
         .def("latest", &frame_receiver::latest, unlocked());
     py::class_<packet_decoder::run>(m, "run")
         .def_readonly("offset", &packet_decoder::run::offset)
         .def_readonly("position", &packet_decoder::run::position)
-        .def_readonly("length", &packet_decoder::run::length);
+        .def_readonly("length", &packet_decoder::run::length)
+        .def_readonly("transmission", &packet_decoder::run::transmission);
+    using transmission = packet_decoder::transmission;
+    py::class_<transmission>(m, "transmission")
+        .def_readonly("number", &transmission::number)
+        .def_readonly("version", &transmission::version)
+        .def_readonly("identity", &transmission::identity)
+        .def_readonly("is_file", &transmission::is_file)
+        .def_readonly("has_pdus", &transmission::has_pdus)
+        .def_readonly("total_bytes", &transmission::total_bytes)
+        .def_readonly("missing_packets", &transmission::missing_packets);
     block_class<packet_decoder>(m, "packet_decoder")
-        .def(py::init(&packet_decoder::make))
+        .def(py::init(py::overload_cast<const packet_format&, bool>(&packet_decoder::make)))
         .def("status", &packet_decoder::status, unlocked())
+        .def("transmissions", &packet_decoder::transmissions, unlocked())
+        .def("repeats", &packet_decoder::repeats, unlocked())
         .def("runs", &packet_decoder::runs, unlocked());
     block_class<mimo_channel>(m, "mimo_channel")
         .def(py::init(&mimo_channel::make))
@@ -157,7 +155,7 @@ void bind_blocks(py::module& m)
         .def("drop", &mimo_channel::drop, unlocked());
     block_class<error_counter>(m, "error_counter")
         .def(py::init([](const py::bytes& reference, bool repeat, int bits_per_item, int window) {
-            const auto bytes = view_of(reference);
+            const std::string bytes = reference;
             return error_counter::make({bytes.begin(), bytes.end()}, repeat, bits_per_item, window);
         }))
         .def("bits", &error_counter::bits)

@@ -38,6 +38,7 @@ struct sync_settings {
     double false_alarm = 1e-9; ///< upper bound for each sample of noise
     double jitter = 0.01;      ///< samples by which fading may move that centre
     bool common_offset = true; ///< false when every link has an offset of its own
+    double sample_rate = 0;    ///< in hertz; without it, "rx_time" tags are ignored
 };
 
 } // namespace gr::ostbc_blind

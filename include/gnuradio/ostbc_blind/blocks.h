@@ -8,9 +8,34 @@
 #include <gnuradio/ostbc_blind/packet.h>
 
 #include <map>
+#include <optional>
 #include <string>
 
 namespace gr::ostbc_blind {
+
+struct encoder_settings {
+    int packets_per_segment = 1;
+    bool pdus = false, burst = false;
+    int version = 2;
+    /// Of the transmission. By default each run draws a new one.
+    std::optional<uint32_t> identity = {};
+    bool is_file = false; ///< the identity is the payload's digest
+    /// Seconds without input after which the bytes in hand are sent; 0 means never.
+    double flush_after = 0.1;
+    /// Seconds that a PDU may wait for a link that runs in real time; 0 means any.
+    double max_wait = 0.25;
+};
+
+struct shaper_settings {
+    bool burst = false;
+    double sample_rate = 0; ///< without it, nothing below has effect and no burst is timed
+    /// Above 0, the seconds of samples that may wait for the radio. A packet encoder upstream then
+    /// makes each segment only when it is due, which keeps a PDU's delay short.
+    double queue_ahead = 0;
+    /// If set, each transmission is timed so many seconds after the host's clock.
+    std::optional<double> time_ahead = {};
+    double clock_start = 0; ///< the host's time at which the radio's clock read 0
+};
 
 /// Bytes in, or PDUs on the message port "pdus"; the data symbols of packets out.
 ///
@@ -22,8 +47,9 @@ public:
     using sptr = std::shared_ptr<packet_encoder>;
     static sptr make(const alphabet& points, int packet_symbols, bool fec, int packets_per_segment,
                      bool pdus, bool burst);
+    static sptr make(const packet_format& format, const encoder_settings& settings);
 
-    /// PDUs that were malformed, too long, or arrived at a full queue.
+    /// PDUs that were malformed or too long, or that would have waited too long.
     virtual uint64_t dropped_pdus() const = 0;
 };
 
@@ -43,18 +69,22 @@ class OSTBC_BLIND_API segment_shaper : virtual public gr::block
 public:
     using sptr = std::shared_ptr<segment_shaper>;
     static sptr make(const air_format& format, bool burst);
+    static sptr make(const air_format& format, const shaper_settings& settings);
 };
 
 /// Samples from all receive antennas in; whole segments of aligned frames out, each tagged "sync"
 /// and "soundings".
-/// Input tags are dropped: gaps are found from the signal.
+/// Of the input's tags it reads "rx_time" and "rx_rate": they show gaps at once, and give each
+/// segment an "rx_time" of its own.
 class OSTBC_BLIND_API synchroniser : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<synchroniser>;
     static sptr make(const air_format& format, const sync_settings& settings);
 
-    /// "segments", "acquisitions", "losses" and "clock_ppm".
+    /// "segments", "acquisitions", "losses" and "clock_ppm"; "gaps" and "lost_samples" that
+    /// "rx_time" showed; and from the front end "mirrored", "blanked", "tones", "null_db" and
+    /// "image".
     virtual std::map<std::string, double> status() const = 0;
 };
 
@@ -70,6 +100,11 @@ public:
     using sptr = std::shared_ptr<frame_receiver>;
     static sptr make(demodulator::sptr scheme, double symbol_rate,
                      const std::vector<std::string>& outputs, bool tag_frames);
+    /// With `feedback`, a tracker decodes those packets as it goes, and learns from them. It tags
+    /// the LLRs with what it found, which spares a packet_decoder the work.
+    static sptr make(demodulator::sptr scheme, double symbol_rate,
+                     const std::vector<std::string>& outputs, bool tag_frames,
+                     const std::optional<packet_format>& feedback);
 
     /// Counts of "frames", "untrusted" frames and "searches".
     virtual std::map<std::string, int64_t> status() const = 0;
@@ -78,27 +113,42 @@ public:
     virtual frame_result latest() const = 0;
 };
 
-/// LLRs in; the payload of sound packets out, as bytes and as PDUs on the message port "pdus".
-/// The first byte after a loss is tagged "byte_offset". With `keep_bad` the bytes of packets that
-/// fail their CRC come out too, tagged "bad_packet", for counting errors.
+/// LLRs in; the payload of packets that pass their CRC out, once each, as bytes and as PDUs on the
+/// message port "pdus". A byte that does not follow the one before is tagged "byte_offset", and if
+/// it is another sender's, "transmission". With `keep_bad` the bytes of packets that fail their CRC
+/// come out too, tagged "bad_packet", for counting errors.
 class OSTBC_BLIND_API packet_decoder : virtual public gr::block
 {
 public:
-    /// Bytes that arrived sound: where they belong in the payload, and where they were output.
+    /// Bytes that arrived: where they belong in the payload, and where they were output.
     struct run {
         uint64_t offset;
         uint64_t position;
         uint64_t length;
+        uint64_t transmission = 0;
+    };
+
+    struct transmission {
+        uint64_t number; ///< in the order of their first packets
+        int version;
+        uint32_t identity; ///< in version 2
+        bool is_file, has_pdus;
+        int64_t total_bytes;      ///< -1 until its last packet has arrived
+        uint64_t missing_packets; ///< before the furthest that is known of
     };
 
     using sptr = std::shared_ptr<packet_decoder>;
     static sptr make(const alphabet& points, int packet_symbols, bool fec, bool keep_bad);
+    static sptr make(const packet_format& format, bool keep_bad);
 
-    /// Packets "good", "bad" and "missed"; "broken_pdus"; and "total_bytes" of the payload,
-    /// which is -1 until its last packet has arrived.
+    /// Packets "good", "bad" and "missed"; "broken_pdus"; and "total_bytes" of the latest
+    /// transmission, which is -1 until its last packet has arrived.
     virtual std::map<std::string, int64_t> status() const = 0;
     /// The first million runs.
     virtual std::vector<run> runs() const = 0;
+    virtual std::vector<transmission> transmissions() const = 0;
+    /// Packets that had been heard before.
+    virtual uint64_t repeats() const = 0;
 };
 
 /// N streams in, M out, of the same length unless the clock is off or samples are dropped.

@@ -135,6 +135,24 @@ struct bit_sums {
     float entropy; ///< in bits
 };
 
+/// The LDPC decoder's numbers are sixteen to a vector, in units of 1/32 nat.
+constexpr int ldpc_lanes = 16, ldpc_unit = 32;
+
+/// Places in an ldpc_job's beliefs: where a column begins, and where this edge's shift of it does,
+/// when its row comes up and between iterations.
+struct ldpc_edge {
+    int column, in_turn, at_rest;
+};
+
+struct ldpc_job {
+    int lifting, n_rows;
+    const int* row_ends;
+    const ldpc_edge* edges;
+    int16_t* beliefs;  ///< each column twice over, with two vectors to spare
+    int16_t* messages; ///< [edge][vector]: from checks to bits
+    int most_iterations;
+};
+
 struct kernel_table {
     const char* name;
 
@@ -203,6 +221,10 @@ struct kernel_table {
                 int count);
     /// Packs signs eight to a byte, the first in the top bit; positive is 1.
     void (*pack_signs)(const float* values, uint8_t* bytes, int n_bytes);
+    /// out = in scale, rounded and clamped to the limit; NaN gives 0.
+    void (*quantise)(const float* in, float scale, float limit, int16_t* out, int count);
+    /// Returns the iterations after which every check held, or 0.
+    int (*decode_ldpc)(const ldpc_job& job);
 };
 
 /// The fastest table that this processor runs.

@@ -2,6 +2,7 @@
 #include "block_kernels.h"
 #include "guess_kernels.h"
 #include "kalman_kernels.h"
+#include "ldpc_kernels.h"
 #include "stream_kernels.h"
 #include "symbol_kernels.h"
 
@@ -38,6 +39,8 @@ extern const kernel_table TABLE(KERNEL_SET) = {NAME(KERNEL_SET),
                                                combine,
                                                combine_real,
                                                mix,
-                                               pack_signs};
+                                               pack_signs,
+                                               quantise,
+                                               decode_ldpc};
 
 } // namespace gr::ostbc_blind

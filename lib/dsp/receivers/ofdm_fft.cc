@@ -64,6 +64,7 @@ public:
         transform(streams, context.n_frames);
         static_cast<frame_context&>(d_segment) = in_symbols(context);
         d_segment.n_frames = context.n_frames;
+        d_segment.decoder = context.decoder;
         convert(context.opening, d_segment.opening);
         convert(context.closing, d_segment.closing);
         d_inner->demodulate_segment(d_cells.streams.data(), d_segment, results);

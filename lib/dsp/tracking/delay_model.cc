@@ -121,8 +121,17 @@ public:
         if ((moves || wanders) && !sure)
             equalise(first, count);
 
-        const float symbols = count * d_format.symbols_per_block,
-                    variance = symbols * d_equaliser.variance();
+        const int per_block = d_format.n_tx * d_format.symbols_per_block;
+        if (input.symbols)
+            for_each_symbol(d_format, first, first + count,
+                            [&](int index, int tx, int row, int block) {
+                                d_sent(d_n_taps + (block - first) * d_length + row, tx) =
+                                    input.symbols->means[index];
+                            });
+        const float variance =
+            input.symbols
+                ? variance_of(*input.symbols, first * per_block, count * per_block) / d_format.n_tx
+                : count * d_format.symbols_per_block * d_equaliser.variance();
         clear(out.score, n_coefficients());
         out.residual = variance * channel.power;
         for (int rx = 0; rx < d_n_rx; ++rx) {

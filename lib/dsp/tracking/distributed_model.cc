@@ -116,10 +116,14 @@ public:
 
         const alphabet_view points = view_of(d_format.layout.points());
         const int at = first * d_n_symbols, count = (last - first) * d_n_symbols;
+        if (input.symbols)
+            std::copy_n(&input.symbols->means[at], count, &d_means[at]);
         const float variance =
             d_symbol_energy *
-            std::max(kernels().remap(points, &d_detected.llr[size_t(at) * points.bits], count,
-                                     &d_means[at], nullptr),
+            std::max(input.symbols
+                         ? variance_of(*input.symbols, at, count)
+                         : kernels().remap(points, &d_detected.llr[size_t(at) * points.bits], count,
+                                           &d_means[at], nullptr),
                      0.0f);
         cfloat* columns[max_tx];
         for (int tx = 0; tx < d_n_tx; ++tx)

@@ -34,6 +34,15 @@ constexpr float vanished = 1e-4f;
 
 } // namespace
 
+float mean_doubt(const step_note* first, const step_note* last)
+{
+    noise_estimate doubt;
+    for (; first != last; ++first)
+        if (first->is_data && !first->is_outlier)
+            doubt.add(first->doubt, 1, INFINITY);
+    return doubt.variance;
+}
+
 void forward_pass::plan_steps()
 {
     const scheme_model::geometry& shape = d_model.shape();
@@ -158,24 +167,28 @@ void forward_pass::interpret(const channel_estimate& used, const correlation& fo
     note.noise_var = std::max(left / note.freedom, noise_floor * power * d_model.shape().load);
     note.doubt = found.doubt;
     note.misfit = found.misfit;
-    // A step's own measure of the noise counts only where it is clearly worse than the usual.
-    const float noise_var =
-        noise.weight == 0 || note.noise_var > 2 * noise.variance ? note.noise_var : noise.variance;
+    const float noise_var = noise.weight == 0 || note.noise_var > clearly_noisier * noise.variance
+                                ? note.noise_var
+                                : noise.variance;
     seen.variance = noise_var / (information * found.energy);
 }
 
-void forward_pass::take_data(const step& s)
+void forward_pass::take_data(const step& s, bool must_write)
 {
     observation& seen = append(s, s.time, true);
     step_note& note = notes.back();
     const float load = d_model.shape().load;
+    feedback_decoder* decoder = d_run->segment->decoder;
+    const soft_symbols* symbols = decoder ? decoder->symbols(s.frame) : nullptr;
     d_has_data = true;
     d_filter.predict(seen);
     d_filter.read(d_estimate);
+    float expected = 0;
     for (int round = 1;; ++round) {
-        const float added = load * d_estimate.error, expected = noise.variance + added;
+        const float added = load * d_estimate.error;
+        expected = noise.variance + added;
         d_model.observe(
-            s, {d_estimate, d_offsets, expected, how.phase_noise, nullptr, noise.weight > 0},
+            s, {d_estimate, d_offsets, expected, how.phase_noise, symbols, noise.weight > 0},
             d_found);
         interpret(d_estimate, d_found, expected, seen, note);
         const float residual = d_found.residual / d_found.n_samples;
@@ -186,20 +199,58 @@ void forward_pass::take_data(const step& s)
             seen.value = d_estimate.value;
             seen.variance = ignored * power;
             note.noise_var = std::isfinite(residual) ? residual : loudest;
-            return;
         }
-        note.is_written = d_found.doubt < beyond_doubt && !d_run->segment->want_symbols;
-        if (d_found.doubt < beyond_doubt || round == most_detections ||
-            added < tolerable_error * note.noise_var)
+        if (note.is_outlier || symbols || d_found.doubt < beyond_doubt ||
+            round == most_detections || added < tolerable_error * note.noise_var)
             break;
         d_trial = d_filter;
         d_trial.update(seen);
         d_trial.read(d_estimate);
     }
-    if (note.is_written)
+    note.is_written = !note.is_outlier && !symbols && d_found.doubt < beyond_doubt &&
+                      !d_run->segment->want_symbols;
+    if (must_write && note.noise_var > clearly_noisier * expected)
+        d_model.observe(s, {d_estimate, d_offsets, note.noise_var, how.phase_noise}, d_found);
+    if (note.is_written || must_write)
         d_model.write(s, d_run->results[s.frame]);
+    if (note.is_outlier)
+        return;
     noise.add(note.noise_var, note.freedom, noise_memory);
     d_filter.update(seen);
+}
+
+void forward_pass::take_steps(size_t first, size_t last, bool must_write)
+{
+    for (; first < last; ++first) {
+        take_pilots(d_steps[first]);
+        take_data(d_steps[first], must_write);
+    }
+}
+
+/// Decodes a packet before moving on, and takes it again with what the code says of its symbols:
+/// at a low SNR, the track would be lost by the end of the segment.
+void forward_pass::take_packet(size_t first, size_t last)
+{
+    feedback_decoder& decoder = *d_run->segment->decoder;
+    const int frame = d_steps[first].frame;
+    const size_t n_before = notes.size();
+    const auto before = std::tuple(noise, faults, d_has_data);
+    d_before_packet = d_filter;
+    const bool had_passed = decoder.has_passed(frame);
+    take_steps(first, last, !had_passed);
+    if (!had_passed)
+        decoder.decode(frame, d_run->results);
+    if (!had_passed &&
+        mean_doubt(&notes[n_before], notes.data() + notes.size()) > worth_repeating &&
+        decoder.symbols(frame)) {
+        for (; notes.size() > n_before; notes.pop_back())
+            log.drop_last();
+        std::tie(noise, faults, d_has_data) = before;
+        d_filter = d_before_packet;
+        take_steps(first, last, false);
+    }
+    for (size_t i = n_before; i < notes.size(); ++i)
+        notes[i].is_written = decoder.has_passed(frame) && !d_run->segment->want_symbols;
 }
 
 /// Tracks backwards from a blind start in mid-frame, through the first `n_steps`.
@@ -236,10 +287,12 @@ void forward_pass::walk(const run_context& run, const motion& assumed, noise_est
             ++next;
         retrace(next);
     }
-    for (; next < d_steps.size(); ++next) {
-        take_pilots(d_steps[next]);
-        take_data(d_steps[next]);
+    if (const feedback_decoder* decoder = run.segment->decoder) {
+        const size_t count = d_steps.size() / run.segment->n_frames * decoder->frames_per_packet();
+        for (; next < d_steps.size(); next += count)
+            take_packet(next, next + count);
     }
+    take_steps(next, d_steps.size(), false);
     take_sounding(run.segment->closing, run.segment->n_frames - 1);
 
     const float outliers =

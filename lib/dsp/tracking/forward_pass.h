@@ -32,7 +32,7 @@ struct step_note {
     step place;
     bool is_data;    ///< false for known symbols
     bool is_outlier; ///< nothing like the prediction: a gap, an impulse, or a lost track
-    bool is_written; ///< its decisions were beyond doubt, so its LLRs are final
+    bool is_written; ///< its decisions were beyond doubt, or passed a CRC, so its LLRs are final
     float noise_var, freedom, doubt, misfit;
 };
 
@@ -68,19 +68,29 @@ private:
     void take_known(const step& s, const known_channel& known);
     void take_sounding(const sounding& given, int frame);
     void take_pilots(const step& s);
-    void take_data(const step& s);
+    void take_data(const step& s, bool must_write = false);
+    void take_steps(size_t first, size_t last, bool must_write);
+    void take_packet(size_t first, size_t last);
     void retrace(size_t n_steps);
 
     scheme_model& d_model;
     const run_context* d_run = nullptr;
     std::vector<step> d_steps;
     std::vector<double> d_offsets; ///< that are left in the samples
-    kalman_filter d_filter, d_trial;
+    kalman_filter d_filter, d_trial, d_before_packet;
     channel_estimate d_estimate;
     correlation d_found;
     known_channel d_known;
     bool d_has_data = false;
 };
+
+/// With more doubt than this in the symbols, a further round of detection gains over 0.05 dB.
+constexpr float worth_repeating = 0.02f;
+/// A step's own measure of the noise counts only where it is so many times the usual.
+constexpr float clearly_noisier = 2;
+
+/// The mean doubt of the steps that were detected.
+float mean_doubt(const step_note* first, const step_note* last);
 
 /// Observations of earlier runs that are filtered before a run. A filter that is slow enough to
 /// remember more than this has long steps, and so a small error anyway.

@@ -122,6 +122,15 @@ inline float slope_interference(const channel_estimate& channel, float load, dou
     return load * energy_of(channel.slope) * (count * count - 1) * spacing * spacing / 12;
 }
 
+/// Summed over `count` symbols.
+inline float variance_of(const soft_symbols& symbols, int first, int count)
+{
+    cfloat squares;
+    kernels().add_up(&symbols.squares[first], count, squares);
+    return std::max(
+        squares.real() + squares.imag() - kernels().energy(&symbols.means[first], count), 0.0f);
+}
+
 inline cfloat coefficient(const coefficients& all, int i)
 {
     return cfloat(lane_of(all[i / n_lanes], i));

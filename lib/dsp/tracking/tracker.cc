@@ -13,8 +13,8 @@ constexpr double coherent = 0.7;
 /// The motion is learnt from at least so many observations, which fix it to about half an octave,
 /// and from at most so many, to bound the cost. Once settled, it is learnt less often.
 constexpr int learning_window = 32, longest_window = 128, settled_interval = 256;
-/// With more doubt than this in the symbols, a further round of detection gains over 0.05 dB.
-constexpr float worth_repeating = 0.02f;
+/// Times that a failed packet's soft output comes back, after the smoother's first try.
+constexpr int feedback_rounds = 2;
 /// Runs over which the channel's power and the reported Doppler are averaged.
 constexpr double run_memory = 4;
 /// A blind estimate is the mean over a frame: this is its error where the channel has moved as
@@ -197,10 +197,13 @@ void tracker::detect(const run_context& run, bool is_last)
         d_smoother.read(i, d_estimate);
         const float usual_here = d_frame_noise[note.place.frame].variance;
         const float noise_var =
-            (note.is_outlier || note.noise_var > 2 * usual_here ? note.noise_var : usual_here) +
+            (note.is_outlier || note.noise_var > clearly_noisier * usual_here ? note.noise_var
+                                                                              : usual_here) +
             d_model.shape().load * d_estimate.error;
+        const soft_symbols* symbols =
+            d_segment->decoder ? d_segment->decoder->symbols(note.place.frame) : nullptr;
         d_model.observe(note.place,
-                        {d_estimate, d_offsets, noise_var, d_pass->how.phase_noise, nullptr, true},
+                        {d_estimate, d_offsets, noise_var, d_pass->how.phase_noise, symbols, true},
                         d_found);
         if (is_last)
             d_model.write(note.place, run.results[note.place.frame]);
@@ -214,6 +217,20 @@ void tracker::detect(const run_context& run, bool is_last)
                                   noise_floor * d_pass->power * d_model.shape().load);
     }
     ++d_rounds;
+}
+
+/// Tries the packets that have failed again. Returns whether another round could help.
+bool tracker::decode_again(const run_context& run)
+{
+    feedback_decoder& decoder = *d_segment->decoder;
+    bool has_failed = false, has_news = false;
+    for (int frame = 0; frame < d_segment->n_frames; frame += decoder.frames_per_packet())
+        if (!decoder.has_passed(frame)) {
+            decoder.decode(frame, run.results);
+            has_failed = has_failed || !decoder.has_passed(frame);
+            has_news = has_news || decoder.has_passed(frame) || decoder.symbols(frame);
+        }
+    return has_failed && has_news;
 }
 
 void tracker::report(const run_context& run)
@@ -267,7 +284,7 @@ void tracker::run(const known_channel* start, motion guess, frame_result* result
     const run_context run{d_segment, results, d_time, d_removed_phase, start};
     const bool cold = !d_pass->log.has_past();
     d_latest = d_kept;
-    d_rounds = 0;
+    d_rounds = 1;
     walk(run, guess, cold);
     smooth();
     correct_offsets();
@@ -284,15 +301,19 @@ void tracker::run(const known_channel* start, motion guess, frame_result* result
         smooth();
     }
 
-    noise_estimate doubt;
-    for (const step_note& note : d_pass->notes)
-        if (note.is_data && !note.is_outlier)
-            doubt.add(note.doubt, 1, INFINITY);
-    if (doubt.variance > worth_repeating || start) {
-        detect(run, false);
-        smooth();
+    const std::vector<step_note>& notes = d_pass->notes;
+    const bool is_open = std::any_of(notes.begin(), notes.end(),
+                                     [](const step_note& n) { return n.is_data && !n.is_written; });
+    bool repeats = start || mean_doubt(notes.data(), notes.data() + notes.size()) > worth_repeating;
+    for (int round = 0; is_open; ++round, repeats = true) {
+        if (repeats) {
+            detect(run, false);
+            smooth();
+        }
+        detect(run, true);
+        if (!d_segment->decoder || !decode_again(run) || round == feedback_rounds)
+            break;
     }
-    detect(run, true);
     report(run);
 }
 

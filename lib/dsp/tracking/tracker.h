@@ -8,7 +8,8 @@ namespace gr::ostbc_blind {
 /// Follows a moving channel through runs of frames, and detects their symbols.
 ///
 /// It filters forwards on soft decisions, learns how the channel moves, smooths, and detects
-/// again. Its cost is bounded: two forward passes and two further detections at the most.
+/// again. Its cost is bounded: two forward passes and two further detections at the most, and
+/// with a decoder two rounds of feedback.
 class tracker
 {
 public:
@@ -49,6 +50,7 @@ private:
     void smooth();
     void correct_offsets();
     void detect(const run_context& run, bool is_last);
+    bool decode_again(const run_context& run);
     void report(const run_context& run);
     void run(const known_channel* start, motion guess, frame_result* results);
 

@@ -12,6 +12,12 @@ from ..support.checks import Complex
 from ..support.native import native
 
 OUTPUTS = ("decisions", "soft", "llr")
+FLUSH_AFTER = 0.1
+"""Seconds: longer than a busy host leaves a source unscheduled."""
+MAX_WAIT = 0.25
+"""Seconds: beyond this a datagram is seldom still wanted, and TCP has sent it again."""
+QUEUE_AHEAD = 0.004
+"""Seconds: some ten times what it takes to make the next segment."""
 
 
 def checked_link(link: Link) -> Link:
@@ -22,9 +28,8 @@ def checked_link(link: Link) -> Link:
     return link
 
 
-def _packet_format(link: Link) -> tuple[Any, int, bool]:
-    checked_link(link).packet_bytes  # noqa: B018 (it refuses packets that are too short)
-    return link.constellation.native(), link.packet_frames * link.data_symbols, link.fec != "none"
+def _seconds(name: str, value: float | None) -> float:
+    return 0.0 if value is None else checks.number(name, value, 1e-6, 3600)
 
 
 def _outputs(names: Sequence[str]) -> list[str]:
@@ -34,16 +39,37 @@ def _outputs(names: Sequence[str]) -> list[str]:
 class PacketEncoder(native.packet_encoder):
     """Bytes, or PDUs on the port "pdus", to the data symbols of scrambled packets.
 
-    With `segments`, fillers complete the last segment, as SegmentShaper needs.
+    With `segments`, fillers complete the last segment, as SegmentShaper needs. Each run is a
+    transmission with a random `identity`, unless you give one; with `is_file`, that is the payload's
+    digest. Bytes in hand are sent once the source has paused for `flush_after` seconds. A PDU is
+    dropped after `max_wait` seconds in the queue of a link that runs in real time. None turns either
+    off.
     """
 
     def __init__(
-        self, link: Link, *, pdus: bool = False, burst: bool = False, segments: bool = True
+        self,
+        link: Link,
+        *,
+        pdus: bool = False,
+        burst: bool = False,
+        segments: bool = True,
+        identity: int | None = None,
+        is_file: bool = False,
+        flush_after: float | None = FLUSH_AFTER,
+        max_wait: float | None = MAX_WAIT,
     ) -> None:
-        layout = _packet_format(link)
-        super().__init__(
-            *layout, link.segment_frames // link.packet_frames if segments else 1, pdus, burst
+        packets = checked_link(link).packet_format()
+        settings = native.encoder_settings(
+            link.segment_frames // link.packet_frames if segments else 1,
+            pdus,
+            burst,
+            link.format_version,
+            None if identity is None else checks.integer("identity", identity, 0, 2**32 - 1),
+            is_file,
+            _seconds("flush_after", flush_after),
+            _seconds("max_wait", max_wait),
         )
+        super().__init__(packets, settings)
 
 
 class FrameEncoder(native.frame_encoder):
@@ -56,10 +82,34 @@ class FrameEncoder(native.frame_encoder):
 
 
 class SegmentShaper(native.segment_shaper):
-    """Frames to samples for the air: sync words, pulse shaping and the link's amplitude."""
+    """Frames to samples for the air: sync words, pulse shaping and the link's amplitude.
 
-    def __init__(self, link: Link, *, burst: bool = False) -> None:
-        super().__init__(checked_link(link).air_format(), burst)
+    With `queue_ahead`, only so many seconds of samples wait for the radio, and a PacketEncoder of
+    PDUs makes each segment when it is due. With `time_ahead`, each transmission or burst carries a
+    "tx_time" so many seconds after the host's clock; `clock_start` is the host's time at which the
+    radio's clock read 0.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        *,
+        burst: bool = False,
+        queue_ahead: float | None = None,
+        time_ahead: float | None = None,
+        clock_start: float = 0.0,
+    ) -> None:
+        air = checked_link(link).air_format()
+        if clock_start and time_ahead is None:
+            raise ValueError("clock_start needs time_ahead")
+        settings = native.shaper_settings(
+            burst,
+            link.sample_rate,
+            min(_seconds("queue_ahead", queue_ahead), (1 << 23) / link.sample_rate),
+            _seconds("time_ahead", time_ahead) or None,
+            checks.number("clock_start", clock_start, -1e12, 1e12),
+        )
+        super().__init__(air, settings)
 
 
 class Synchroniser(native.synchroniser):
@@ -75,6 +125,9 @@ class FrameReceiver(native.frame_receiver):
     Set `synchronised` after a Synchroniser, which leaves only a small offset to search for. A link
     that `method` cannot resolve is refused unless `allow_ambiguity` is set. `options` are those of
     the scheme's array function, as `link.options` lists them.
+
+    With `feedback`, `auto` decodes the packets of a synchronised, coded link as it goes, and learns
+    the channel from them.
     """
 
     def __init__(
@@ -86,6 +139,7 @@ class FrameReceiver(native.frame_receiver):
         synchronised: bool = False,
         allow_ambiguity: bool = False,
         tag_frames: bool = True,
+        feedback: bool = False,
         **options: Any,
     ) -> None:
         method = checks.choice(f"{checked_link(link).scheme} method", method, link.methods)
@@ -115,6 +169,7 @@ class FrameReceiver(native.frame_receiver):
             link.symbol_rate,
             _outputs(outputs),
             tag_frames,
+            link.packet_format() if feedback and link.fec != "none" else None,
         )
 
 
@@ -155,14 +210,17 @@ class EstimatorReceiver(native.frame_receiver):
             return detector.demodulate(streams)
 
         scheme = link.with_fft(native.callback_demodulator(detector, demodulate))
-        super().__init__(scheme, link.symbol_rate, _outputs(outputs), True)
+        super().__init__(scheme, link.symbol_rate, _outputs(outputs), True, None)
 
 
 class PacketDecoder(native.packet_decoder):
-    """LLRs to the bytes of sound packets, and to PDUs. `keep_bad` is for counting errors."""
+    """LLRs to the bytes of packets that pass their CRC, each once, and to PDUs.
+
+    `keep_bad` is for counting errors. transmissions() and runs() say whose the bytes were.
+    """
 
     def __init__(self, link: Link, *, keep_bad: bool = False) -> None:
-        super().__init__(*_packet_format(link), keep_bad)
+        super().__init__(checked_link(link).packet_format(), keep_bad)
 
 
 def random_bytes(count: int, seed: int = 0, bits_per_item: int = 8) -> bytes:

@@ -8,6 +8,9 @@ from gnuradio import blocks, gr
 from ..links import Link
 from ..support.native import native
 from .stages import (
+    FLUSH_AFTER,
+    MAX_WAIT,
+    QUEUE_AHEAD,
     FrameEncoder,
     FrameReceiver,
     PacketDecoder,
@@ -36,26 +39,60 @@ def connect_streams(graph: Any, n_streams: int, *chain: Any) -> None:
 class Transmitter(gr.hier_block2):
     """Bytes in, or with `pdus` PDUs on the port "pdus"; one stream for each antenna out.
 
-    With `burst`, each segment is a burst with the tags that UHD and Soapy sinks read, and nothing
-    is sent while there is no data. Without `synchronise`, the output is bare frames at the symbol
-    rate and of unit symbol energy, for experiments.
+    With `burst`, each segment is a burst with the tags that a UHD sink reads, and nothing is sent
+    while there is no data. Without `synchronise`, the output is bare frames at the symbol rate and
+    of unit symbol energy, for experiments. PacketEncoder and SegmentShaper describe the rest;
+    `queue_ahead` applies to PDUs.
     """
 
     def __init__(
-        self, link: Link, *, pdus: bool = False, burst: bool = False, synchronise: bool = True
+        self,
+        link: Link,
+        *,
+        pdus: bool = False,
+        burst: bool = False,
+        synchronise: bool = True,
+        identity: int | None = None,
+        is_file: bool = False,
+        flush_after: float | None = FLUSH_AFTER,
+        max_wait: float | None = MAX_WAIT,
+        queue_ahead: float | None = QUEUE_AHEAD,
+        time_ahead: float | None = None,
+        clock_start: float = 0.0,
     ) -> None:
         n_tx = checked_link(link).n_tx
         if burst and not synchronise:
             raise ValueError("burst needs synchronise: a burst is found by its sync word")
+        if time_ahead is not None and not synchronise:
+            raise ValueError("time_ahead needs synchronise: bare frames do not go on the air")
         super().__init__(
             "ostbc_transmitter",
             ports() if pdus else ports(gr.sizeof_char),
             ports(*[gr.sizeof_gr_complex] * n_tx),
         )
         self.link = link
-        self.packets = PacketEncoder(link, pdus=pdus, burst=burst, segments=synchronise)
+        self.packets = PacketEncoder(
+            link,
+            pdus=pdus,
+            burst=burst,
+            segments=synchronise,
+            identity=identity,
+            is_file=is_file,
+            flush_after=flush_after,
+            max_wait=max_wait,
+        )
         self.frames = FrameEncoder(link)
-        self.shaper = SegmentShaper(link, burst=burst) if synchronise else None
+        self.shaper = (
+            SegmentShaper(
+                link,
+                burst=burst,
+                queue_ahead=queue_ahead if pdus else None,
+                time_ahead=time_ahead,
+                clock_start=clock_start,
+            )
+            if synchronise
+            else None
+        )
         if pdus:
             self.message_port_register_hier_in("pdus")
             self.msg_connect(self, "pdus", self.packets, "pdus")
@@ -71,7 +108,8 @@ class Receiver(gr.hier_block2):
 
     With `pdus` there is no byte stream: take the PDUs from the port "pdus". Each frame's estimates
     go to the port "estimates". `keep_bad` also outputs packets that fail their CRC, for an
-    ErrorCounter. `synchronise` must match the transmitter's. `options` go to the FrameReceiver.
+    ErrorCounter. `synchronise` must match the transmitter's. With `feedback`, a coded
+    link's decoder helps `auto` to learn the channel. `options` go to the FrameReceiver.
     """
 
     def __init__(
@@ -84,6 +122,7 @@ class Receiver(gr.hier_block2):
         keep_bad: bool = False,
         synchronise: bool = True,
         false_alarm: float = 1e-9,
+        feedback: bool = True,
         **options: Any,
     ) -> None:
         n_rx = checked_link(link).n_rx
@@ -97,6 +136,7 @@ class Receiver(gr.hier_block2):
             outputs=["llr", "soft"][: 1 + soft],
             synchronised=synchronise,
             tag_frames=False,
+            feedback=feedback,
             **options,
         )
         self.packets = PacketDecoder(link, keep_bad=keep_bad)
@@ -113,11 +153,15 @@ class Receiver(gr.hier_block2):
         native.collect_when_unused(self._impl, exposed)
 
     def status(self) -> dict[str, Any]:
-        """Packets good, bad and missed; frames, untrusted frames and searches; and the
-        synchroniser's segments, acquisitions, losses and clock error."""
+        """The counters of the three blocks inside, which docs/blocks.md lists."""
         found = {} if self.synchroniser is None else self.synchroniser.status()
         counts = {
             key: value if key in ("clock_ppm", "null_db", "image") else int(value)
             for key, value in found.items()
         }
-        return {**self.packets.status(), **self.frames.status(), **counts}
+        return {
+            **self.packets.status(),
+            "repeats": self.packets.repeats(),
+            **self.frames.status(),
+            **counts,
+        }

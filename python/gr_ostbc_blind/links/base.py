@@ -15,8 +15,9 @@ from ..support import checks
 from ..support.checks import Complex, Range
 from ..support.native import native
 
-FORMAT_VERSION = 1
-FEC_KINDS = ("none", "convolutional")
+FORMAT_VERSION = 2
+FEC_KINDS = ("none", "convolutional", "ldpc")
+CODE_RATES = {"1/2": 1 / 2, "2/3": 2 / 3, "3/4": 3 / 4, "5/6": 5 / 6}
 AnyLink = TypeVar("AnyLink", bound="Link")
 
 
@@ -36,6 +37,13 @@ class Waveform(NamedTuple):
     min_chirp: float = 0
     """Symbols."""
     common_offset: bool = True
+
+
+def _code_rate(given: object) -> str:
+    for name, rate in CODE_RATES.items():
+        if given == rate or (isinstance(given, float) and round(given, 2) == round(rate, 2)):
+            return name
+    return checks.choice("code_rate", given, CODE_RATES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +66,9 @@ class Link(ABC):
     fec: str = "none"
     frames_per_packet: int = 0
     frames_per_sync: int = 0
+    code_rate: Any = "1/2"
+    format_version: int = dataclasses.field(default=FORMAT_VERSION, compare=False)
+    """Of the packets that a transmitter sends. A receiver reads both."""
 
     def __post_init__(self) -> None:
         self._set(
@@ -69,7 +80,11 @@ class Link(ABC):
             fec=checks.choice("fec", self.fec, FEC_KINDS),
             frames_per_packet=checks.integer("frames_per_packet", self.frames_per_packet, 0, 4096),
             frames_per_sync=checks.integer("frames_per_sync", self.frames_per_sync, 0, 65536),
+            code_rate=_code_rate(self.code_rate),
+            format_version=checks.integer("format_version", self.format_version, 1, FORMAT_VERSION),
         )
+        if self.fec != "ldpc" and self.code_rate != "1/2":
+            raise ValueError(f"a code_rate of {self.code_rate} needs fec='ldpc'")
         if self.max_offset_hz is not None:
             self._set(max_offset_hz=checks.number("max_offset_hz", self.max_offset_hz, 0))
         self._check_scheme()
@@ -157,7 +172,16 @@ class Link(ABC):
 
     def _capacity(self, n_frames: int) -> int:
         bits = n_frames * self.data_symbols * self.constellation.bits
-        return int(native.packet_codec.capacity_for(bits, self.fec != "none"))
+        return int(native.packet_format.capacity_for(bits, *self._fec))
+
+    @property
+    def _fec(self) -> tuple[Any, float]:
+        return getattr(native.fec_kind, self.fec), CODE_RATES[self.code_rate]
+
+    def packet_format(self) -> Any:
+        self.packet_bytes  # noqa: B018 (it refuses packets that are too short)
+        n_symbols = self.packet_frames * self.data_symbols
+        return native.packet_format(self.constellation.native(), n_symbols, *self._fec)
 
     @cached_property
     def packet_frames(self) -> int:
@@ -240,6 +264,7 @@ class Link(ABC):
             false_alarm=checks.number("false_alarm", false_alarm, 1e-30, 1e-2),
             jitter=wave.jitter,
             common_offset=wave.common_offset,
+            sample_rate=self.sample_rate,
         )
 
     def air_samples(self, payload_bytes: int) -> int:
@@ -294,4 +319,4 @@ class Link(ABC):
         fields = {
             field.name: plain(getattr(self, field.name)) for field in dataclasses.fields(self)
         }
-        return {"format_version": FORMAT_VERSION, "scheme": self.scheme, **fields}
+        return {"format_version": self.format_version, "scheme": self.scheme, **fields}

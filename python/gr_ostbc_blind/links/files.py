@@ -24,6 +24,9 @@ PRESETS: dict[str, dict[str, Any]] = {
     "ofdm-4x2": {"scheme": "ofdm", "code": "rate34_4tx"},
     "delay-2x2": {"scheme": "delay"},
     "distributed-2x2": {"scheme": "distributed"},
+    "flat-2x2-ldpc": {"scheme": "flat", "fec": "ldpc"},
+    "ofdm-2x2-ldpc": {"scheme": "ofdm", "fec": "ldpc"},
+    "ofdm-2x1-ldpc": {"scheme": "ofdm", "n_rx": 1, "fec": "ldpc"},
 }
 
 
@@ -37,7 +40,7 @@ def link_from_dict(description: Any) -> Link:
     if not isinstance(description, dict):
         raise ValueError(f"a link must be a JSON object, not {checks.shown(description)}")
     fields = {str(key).strip().lower(): value for key, value in description.items()}
-    version = fields.pop("format_version", FORMAT_VERSION)
+    version = fields.get("format_version", FORMAT_VERSION)
     if checks.integer("format_version", version, 1, 1 << 30) > FORMAT_VERSION:
         raise ValueError(
             f"this link has format_version {version}, but this release reads up to "
