@@ -13,7 +13,7 @@ sys.meta_path.append(AliasFinder())
 
 __version__ = "0.1.0"
 
-_MODULES = ("flat", "ofdm", "delay", "distributed", "recordings", "simulation")
+_MODULES = ("flat", "ofdm", "delay", "distributed", "recordings", "simulation", "diagnosis")
 _NAMES = {
     "codes": ("Code", "code_names", "get_code"),
     "codes.constellations": ("Constellation", "get_constellation"),

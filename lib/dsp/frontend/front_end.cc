@@ -17,7 +17,10 @@ constexpr double significant = 4.5;
 /// Interference this far below the signal harms no constellation of ours: -25 dB. An image is worth
 /// mending from -40 dB, since that costs the signal nothing.
 constexpr double harmless = 0.003, faintest_image = 1e-4;
-/// Segments that a tone is kept without new proof, and that an image or the DC is averaged over.
+/// A line of a payload that repeats has less than this share of its power.
+constexpr float own_lines = 0.03f;
+/// Segments that such a tone is kept without new proof, and that an image or the DC is averaged
+/// over.
 constexpr int memory = 16;
 
 } // namespace
@@ -53,7 +56,8 @@ void front_end::mirror()
     for (auto& samples : d_samples)
         for (int i = 0; i < d_size; ++i)
             samples[i] = std::conj(samples[i]);
-    d_tones.clear();
+    d_tones = {};
+    d_dc = d_dc.conjugate();
     d_images.assign(d_n_rx, {});
 }
 
@@ -97,7 +101,7 @@ void front_end::clean_again()
     while (d_first + start < d_real_end && cleaned[0][start] == 0.0f &&
            cleaned[d_n_rx - 1][start] == 0.0f)
         ++start;
-    d_tones.run(room_in(d_cleaned, d_first + start).data(), d_n_rx, d_real_end - d_first - start);
+    d_tones.run(room_in(d_cleaned, d_first + start).data(), d_dc, d_real_end - d_first - start);
     for (int rx = 0; rx < d_n_rx; ++rx)
         d_blanker.run(cleaned[rx], d_last - d_first);
 }
@@ -187,7 +191,7 @@ bool front_end::learn_tone(const word_residual& word)
     for (int lag = 1; lag <= most_lag; ++lag)
         correlation = std::max(correlation,
                                std::abs(inner(word.left.data(), word.left.data() + lag, n - lag)));
-    if (!(left > harmless * kernels().energy(word.received.data(), n) &&
+    if (!(correlation > harmless * kernels().energy(word.received.data(), n) &&
           correlation > significant * left / std::sqrt(n)))
         return false;
     const auto line = find_spectral_line(word.left, among_noise);
@@ -202,7 +206,7 @@ bool front_end::learn_tone(const word_residual& word)
 
 bool front_end::learn_faults(const word_residual& word)
 {
-    if (!(learn_tone(word) || learn_image(word)))
+    if (!(learn_tone(word) || (d_tones.size() == 0 && learn_image(word))))
         return false;
     clean_again();
     return true;
@@ -211,7 +215,7 @@ bool front_end::learn_faults(const word_residual& word)
 void front_end::age_tones()
 {
     if (++d_tone_age % memory == 0)
-        d_tones.clear();
+        d_tones.drop_weaker_than(own_lines);
 }
 
 front_end::findings front_end::found() const

@@ -14,7 +14,7 @@ using stream_set = std::array<const cfloat*, max_rx>;
 struct word_residual {
     MatrixXcf received, left; ///< [symbol][rx]
     double freedom;           ///< the samples' worth of noise in a column of `left`
-    double misfit;        ///< the share of the signal that may be left although nothing is wrong
+
     double phase, offset; ///< that were removed: at the first symbol, and for each
     int samples_per_symbol;
 };
@@ -49,7 +49,8 @@ public:
 
     /// Looks for a tone or an image in a word. Returns whether that made it clean again.
     bool learn_faults(const word_residual& word);
-    /// Tones must prove themselves anew now and then, or a repeating payload could pass for one.
+    /// Weak tones must prove themselves anew now and then, or a repeating payload could pass for
+    /// one.
     void age_tones();
     spatial_filter directions;
 

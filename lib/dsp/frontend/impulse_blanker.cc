@@ -12,7 +12,8 @@ constexpr int chunk = 128;
 constexpr float suspicious = 1.8f;
 /// A Gaussian sample exceeds so many times its mean power once in 160,000.
 constexpr float towering = 12;
-/// More samples than this are no impulse: they may be a chirp between silent antennas' slots.
+/// More samples than this near the peak are no impulse: they may be a chirp between silent
+/// antennas' slots.
 constexpr int longest_impulse = 32;
 
 } // namespace
@@ -39,12 +40,17 @@ int impulse_blanker::run(cfloat* samples, int count)
                                      std::min(energy(i + 1), energy(i + 2)));
         if (!(d_energies[i] > suspicious * usual && usual > 0))
             continue;
-        const auto towers = [&](cfloat x) { return std::norm(x) > towering * usual / chunk; };
-        if (std::count_if(samples + start_of(i - 1), samples + start_of(i + 2), towers) >
-            longest_impulse)
+        const float level = towering * usual / chunk;
+        const float peak =
+            Eigen::Map<VectorXcf>(samples + start_of(i), start_of(i + 1) - start_of(i))
+                .cwiseAbs2()
+                .maxCoeff();
+        const auto is_near_peak = [&](cfloat x) { return std::norm(x) * towering > peak; };
+        if (peak < 2 * level || std::count_if(samples + start_of(i - 1), samples + start_of(i + 2),
+                                              is_near_peak) > longest_impulse)
             continue;
         for (cfloat* x = samples + start_of(i); x != samples + start_of(i + 1); ++x)
-            if (towers(*x)) {
+            if (std::norm(*x) > level) {
                 *x = 0;
                 ++blanked;
             }

@@ -26,15 +26,13 @@ MatrixXcf moving_mean(const MatrixXcf& in, int half)
 {
     const int n = in.rows();
     MatrixXcf out(n, in.cols());
+    std::vector<cdouble> sums(n + 1);
     for (int column = 0; column < in.cols(); ++column) {
-        cdouble total = in.col(column).head(std::min(half, n)).cast<cdouble>().sum();
+        for (int i = 0; i < n; ++i)
+            sums[i + 1] = sums[i] + cdouble(in(i, column));
         for (int i = 0; i < n; ++i) {
-            if (i + half < n)
-                total += in(i + half, column);
-            if (i > half)
-                total -= in(i - half - 1, column);
-            out(i, column) =
-                cfloat(total) / float(std::min(i + half + 1, n) - std::max(i - half, 0));
+            const int first = std::max(i - half, 0), end = std::min(i + half + 1, n);
+            out(i, column) = cfloat(sums[end] - sums[first]) * (1.0f / (end - first));
         }
     }
     return out;
@@ -65,16 +63,24 @@ std::optional<double> find_spectral_line(const MatrixXcf& columns, float promine
 
 bool tone_canceller::add(double frequency)
 {
-    if (d_frequencies.size() == most_tones)
+    if (d_tones.size() == most_tones)
         return false;
-    d_frequencies.push_back(frequency);
+    d_tones.push_back({frequency});
     return true;
 }
 
-void tone_canceller::measure(cfloat* const* streams, int count, double frequency)
+void tone_canceller::drop_weaker_than(float share)
+{
+    d_tones.erase(std::remove_if(d_tones.begin(), d_tones.end(),
+                                 [&](const tone& t) { return t.share < share; }),
+                  d_tones.end());
+}
+
+void tone_canceller::measure(cfloat* const* streams, const VectorXcf& dc, int count,
+                             double frequency)
 {
     for (int rx = 0; rx < d_amplitudes.cols(); ++rx) {
-        kernels().mix(streams[rx], 0, 0, -frequency, d_wave.data(), count);
+        kernels().mix(streams[rx], dc[rx], 0, -frequency, d_wave.data(), count);
         d_amplitudes.col(rx) = d_wave.head(d_amplitudes.rows() * chunk)
                                    .reshaped(chunk, Eigen::AutoSize)
                                    .colwise()
@@ -82,8 +88,9 @@ void tone_canceller::measure(cfloat* const* streams, int count, double frequency
     }
 }
 
-/// Chooses the smoother by Mallows's criterion. Returns whether any is worth its cost.
-bool tone_canceller::smooth()
+/// Chooses the smoother by Mallows's criterion, near the one before. Returns whether any is worth
+/// its cost.
+bool tone_canceller::smooth(int& best_half)
 {
     const int n = d_amplitudes.rows();
     const float noise_var =
@@ -91,7 +98,9 @@ bool tone_canceller::smooth()
         (2 * d_amplitudes.size());
     const float without = d_amplitudes.squaredNorm() - least_gain * noise_var * d_amplitudes.cols();
     float least = without;
-    for (int half = longest; half >= shortest; half /= 2) {
+    const int first = best_half ? std::min(2 * best_half, longest) : longest,
+              last = std::max(best_half / 2, shortest);
+    for (int half = first; half >= last; half /= 2) {
         // A triangular window, applied again to what it leaves, follows curves too.
         const auto triangle = [&](const MatrixXcf& m) {
             return moving_mean(moving_mean(m, half), half);
@@ -103,6 +112,7 @@ bool tone_canceller::smooth()
         const float cost = (d_amplitudes - fit).squaredNorm() + 4 * fitted * noise_var;
         if (cost < least) {
             least = cost;
+            best_half = half;
             d_best = std::move(fit);
         }
     }
@@ -116,37 +126,48 @@ void tone_canceller::subtract(cfloat* const* streams, int count, double frequenc
             const int before = std::clamp<int>(first / chunk, 0, d_best.rows() - 2);
             const cfloat start = d_best(before, rx),
                          step = (d_best(before + 1, rx) - start) / float(chunk);
-            for (int t = std::max(first, 0); t < std::min(first + chunk, count); ++t)
-                d_wave[t] = start + step * (t - before * chunk - (chunk - 1) / 2.0f);
+            const int from = std::max(first, 0), n = std::min(first + chunk, count) - from;
+            cfloat value = start + step * (from - before * chunk - (chunk - 1) / 2.0f);
+            for (cfloat *out = &d_wave[from], *end = out + n; out != end; value += step)
+                *out++ = value;
         }
         kernels().mix(d_wave.data(), 0, 0, frequency, d_wave.data(), count);
         Eigen::Map<VectorXcf>(streams[rx], count) -= d_wave;
     }
 }
 
-void tone_canceller::run(cfloat* const* streams, int n_rx, int count)
+void tone_canceller::run(cfloat* const* streams, const VectorXcf& dc, int count)
 {
     if (count < 4 * chunk)
         return;
     d_wave.resize(count);
-    d_amplitudes.resize(count / chunk, n_rx);
+    d_amplitudes.resize(count / chunk, dc.size());
     size_t kept = 0;
-    for (double frequency : d_frequencies) {
-        measure(streams, count, frequency);
-        const double rotation = periodogram_peak(d_amplitudes, {-reach, reach});
-        frequency += rotation / chunk;
+    for (tone t : d_tones) {
+        measure(streams, dc, count, t.frequency);
+        // A short smoother forgives an error that the phase between its outputs can show.
+        const int lag = std::max(t.half / 2, 1), n = d_amplitudes.size() - lag;
+        const double rotation =
+            t.half == 0 || t.half > longest / 4
+                ? periodogram_peak(d_amplitudes, {-reach, reach})
+                : std::arg(inner(d_amplitudes.data(), d_amplitudes.data() + lag, n)) / lag;
+        t.frequency += rotation / chunk;
         if (std::abs(rotation) > negligible_rotation)
-            measure(streams, count, frequency);
+            measure(streams, dc, count, t.frequency);
         else
             for (auto column : d_amplitudes.colwise())
                 kernels().mix(column.data(), 0, -rotation * (chunk - 1) / (2 * chunk), -rotation,
                               column.data(), column.size());
-        if (!smooth())
+        if (!smooth(t.half))
             continue;
-        subtract(streams, count, frequency);
-        d_frequencies[kept++] = frequency;
+        float energy = 0;
+        for (int rx = 0; rx < dc.size(); ++rx)
+            energy += kernels().energy(streams[rx], count);
+        t.share = d_best.squaredNorm() * chunk / energy;
+        subtract(streams, count, t.frequency);
+        d_tones[kept++] = t;
     }
-    d_frequencies.resize(kept);
+    d_tones.resize(kept);
 }
 
 } // namespace gr::ostbc_blind

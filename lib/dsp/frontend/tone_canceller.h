@@ -20,17 +20,25 @@ public:
 
     /// Returns false if there is no room for it.
     bool add(double frequency);
-    /// Cancels in place, follows each tone's frequency, and drops those that have gone.
-    void run(cfloat* const* streams, int n_rx, int count);
-    int size() const { return d_frequencies.size(); }
-    void clear() { d_frequencies.clear(); }
+    /// Cancels in place, follows each tone's frequency, and drops those that have gone. It leaves
+    /// each stream's `dc` alone.
+    void run(cfloat* const* streams, const VectorXcf& dc, int count);
+    int size() const { return d_tones.size(); }
+    /// Drops those with less than this share of the power about them.
+    void drop_weaker_than(float share);
 
 private:
-    void measure(cfloat* const* streams, int count, double frequency);
-    bool smooth();
+    struct tone {
+        double frequency;
+        int half = 0;    ///< of the smoother that suited it last
+        float share = 0; ///< of the samples' power
+    };
+
+    void measure(cfloat* const* streams, const VectorXcf& dc, int count, double frequency);
+    bool smooth(int& best_half);
     void subtract(cfloat* const* streams, int count, double frequency);
 
-    std::vector<double> d_frequencies;
+    std::vector<tone> d_tones;
     MatrixXcf d_amplitudes, d_best; ///< [chunk][rx]
     VectorXcf d_wave;
 };

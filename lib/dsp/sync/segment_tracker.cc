@@ -60,7 +60,6 @@ segment_tracker::segment_tracker(const air_format& format, const sync_settings& 
     d_word.received.resize(d_sounder.length(), settings.n_rx);
     d_word.freedom =
         std::max(d_sounder.length() - format.n_tx * d_sounder.n_taps(), d_sounder.length() / 4);
-    d_word.misfit = settings.common_offset ? word_misfit : shifted_word_misfit;
     d_word.samples_per_symbol = format.samples_per_symbol;
 }
 
@@ -119,20 +118,24 @@ word_finder::outcome segment_tracker::look()
     d_front.clean(first, last, d_front.size() - d_padding);
     if (d_searches++ % probe_interval == 0)
         d_front.find_strong_tones(last);
-    const auto look_at = [&](const stream_set& streams) {
-        return d_finder.look(advanced(streams.data(), n_rx, d_search_from).data());
+    const auto look_through = [&](const MatrixXcf& weights) {
+        const stream_set streams =
+            weights.size() ? d_front.mixed(weights, first, last) : d_front.streams();
+        const auto found = d_finder.look(advanced(streams.data(), n_rx, d_search_from).data());
+        if (found.word)
+            d_found_through = weights;
+        return found;
     };
-    const word_finder::outcome plain = look_at(d_front.streams());
-    const MatrixXcf weights =
-        plain.word
-            ? MatrixXcf()
-            : power_inversion(covariance_of(advanced(d_front.streams().data(), n_rx, first).data(),
-                                            n_rx, last - first));
-    if (weights.size() == 0)
-        return plain;
-    word_finder::outcome weighed = look_at(d_front.mixed(weights, first, last));
-    weighed.advance = std::min(weighed.advance, plain.advance);
-    return weighed;
+    const word_finder::outcome usual = look_through(d_front.directions.weights());
+    if (usual.word)
+        return usual;
+    const MatrixXcf weights = power_inversion(
+        covariance_of(advanced(d_front.streams().data(), n_rx, first).data(), n_rx, last - first));
+    if (weights.size() == 0 && d_front.directions.weights().size() == 0)
+        return usual;
+    word_finder::outcome other = look_through(weights);
+    other.advance = std::min(other.advance, usual.advance);
+    return other;
 }
 
 void segment_tracker::search()
@@ -180,7 +183,7 @@ bool segment_tracker::confirm()
 {
     constexpr int n_rounds = 3;
     for (const bool weighed : {false, true}) {
-        const MatrixXcf weights = weighed ? inversion_at(d_clock.time) : MatrixXcf();
+        const MatrixXcf weights = weighed ? inversion_at(d_clock.time) : d_found_through;
         std::optional<word_reading> word = word_reading{{d_clock.time, d_offset}, 0, 0};
         for (int round = 0; round < n_rounds && word; ++round)
             word = measure(weights, *word, false, false);
@@ -213,75 +216,102 @@ std::optional<word_reading> segment_tracker::find_next(bool& closed)
     return next;
 }
 
+/// Times a segment by its words, and learns the interference from them. Returns nothing if a new
+/// word proves false.
+std::optional<segment_tracker::outcome> segment_tracker::measure_segment(bool is_new)
+{
+    if (is_new && !confirm())
+        return {};
+    outcome found{d_clock.time, d_clock.next_time(), {}};
+    found.next = find_next(found.is_closed);
+    // A closing word looks like a mirrored opening one, but has no word a segment later.
+    if (d_mirror_on_trial && !found.next)
+        return {};
+    found.is_continuous = found.next && d_clock.advance(*found.next);
+    if (found.is_continuous)
+        found.end = d_clock.time;
+    else if (found.next)
+        d_clock.restart(*found.next);
+    // An offset that has jumped is taken whole, but only from the next segment on.
+    found.is_steady =
+        found.next &&
+        std::abs(found.next->offset - d_offset) * d_format.chirp_samples < offset_jump;
+    if (found.is_steady)
+        d_offset += (found.next->offset - d_offset) / std::min(++d_offset_readings, offset_memory);
+    place(found.start, found.end);
+
+    if (!d_follows)
+        d_front.directions.forget();
+    if (!d_follows || !found.is_continuous)
+        found.is_reweighed = learn_interference(opening_symbol(), false, d_context.opening);
+    if (found.is_continuous)
+        found.is_reweighed |=
+            learn_interference(closing_symbol(), found.is_closed, d_context.closing);
+    return found;
+}
+
 const segment_context* segment_tracker::follow()
 {
-    const int word_samples = d_format.word_samples();
+    const int word_samples = d_format.word_samples(), half_chirp = d_format.chirp_samples / 2;
     const bool is_new = d_state == state::found;
     d_front.age_tones();
     d_front.clean(0, needed(), d_front.size() - d_padding);
     if (is_new)
         d_front.find_strong_tones(d_clock.time);
     d_front.measure_dc(d_clock.time, d_clock.next_time(), is_new);
-    const bool is_confirmed = !is_new || confirm();
-    const double start = d_clock.time;
-    bool closed = false;
-    const std::optional<word_reading> next = is_confirmed ? find_next(closed) : std::nullopt;
-    // A closing word looks like a mirrored opening one, but has no word a segment later.
-    const bool was_closing = std::exchange(d_mirror_on_trial, false) && !next;
-    if (was_closing)
-        d_front.mirror();
-    if (!is_confirmed || was_closing) {
+
+    const auto before = std::tuple(d_clock, d_offset, d_offset_readings, d_placement);
+    std::optional<outcome> found = measure_segment(is_new);
+    const bool is_reweighed = found && found->is_reweighed;
+    if (is_reweighed && d_front.directions.weights().size()) { // the interferer misled the meter
+        std::tie(d_clock, d_offset, d_offset_readings, d_placement) = before;
+        d_found_through = d_front.directions.weights();
+        found = measure_segment(is_new);
+    }
+    const bool was_on_trial = std::exchange(d_mirror_on_trial, false);
+    if (!found) {
+        if (was_on_trial)
+            d_front.mirror();
         d_state = state::searching;
-        d_search_from = start + (was_closing ? word_samples - d_format.chirp_samples / 2
-                                             : d_format.chirp_samples / 2);
+        d_search_from = std::get<word_clock>(before).time +
+                        (was_on_trial ? word_samples - half_chirp : half_chirp);
         return {};
     }
 
-    const double expected = d_clock.next_time();
-    const bool continuous = next && d_clock.advance(*next);
-    if (next && !continuous)
-        d_clock.restart(*next);
-    const double end = continuous ? d_clock.time : expected;
-    // An offset that has jumped is taken whole, but only from the next segment on.
-    const bool steady =
-        next && std::abs(next->offset - d_offset) * d_format.chirp_samples < offset_jump;
-    if (steady)
-        d_offset += (next->offset - d_offset) / std::min(++d_offset_readings, offset_memory);
-    place(start, end);
-
-    const double opening =
-        -double(word_samples) / d_format.samples_per_symbol - d_format.guard_symbols;
-    const double closing = d_format.data_symbols + d_format.guard_symbols;
-    bool is_reweighed = false;
-    if (!d_follows)
-        d_front.directions.forget();
-    if (!d_follows || !continuous)
-        is_reweighed = learn_interference(opening, false, d_context.opening);
-    if (continuous)
-        is_reweighed |= learn_interference(closing, closed, d_context.closing);
-    sound(opening, false, true, d_context.opening);
-    if (continuous && d_front.directions.weights().size())
-        sound(closing, closed, true, d_context.closing);
-    if (!d_settings.common_offset)
+    if (d_settings.common_offset)
+        sound(opening_symbol(), false, true, d_context.opening);
+    else
         d_context.opening.taps.clear();
-    if (!d_settings.common_offset || !continuous)
+    if (!d_settings.common_offset || !found->is_continuous)
         d_context.closing.taps.clear();
-    d_context.follows = d_follows && !is_reweighed;
+    else if (d_front.directions.weights().size())
+        sound(closing_symbol(), found->is_closed, true, d_context.closing);
+    d_context.follows = d_follows && !is_reweighed && !found->is_reweighed;
 
-    d_follows = continuous;
-    if (next && !steady) {
-        d_offset = next->offset;
+    d_follows = found->is_continuous;
+    if (found->next && !found->is_steady) {
+        d_offset = found->next->offset;
         d_offset_readings = 0;
     }
-    d_position = d_origin + start;
-    d_stats = {d_stats.segments + 1, d_stats.acquisitions + is_new, d_stats.losses + !continuous,
+    d_position = d_origin + found->start;
+    d_stats = {d_stats.segments + 1, d_stats.acquisitions + is_new, d_stats.losses + !d_follows,
                d_clock.error, d_front.found()};
-    d_state = next && !closed ? state::locked : state::searching;
+    d_state = found->next && !found->is_closed ? state::locked : state::searching;
     // Lost samples bring the next word early, so a miss sends the search back over this segment.
     d_search_from =
-        closed ? end + word_samples - d_format.chirp_samples / 2 : start + word_samples / 2;
+        found->is_closed ? found->end + word_samples - half_chirp : found->start + word_samples / 2;
     d_spent = d_state == state::locked ? d_clock.time : d_search_from;
     return &d_context;
+}
+
+double segment_tracker::opening_symbol() const
+{
+    return -double(d_format.word_samples()) / d_format.samples_per_symbol - d_format.guard_symbols;
+}
+
+double segment_tracker::closing_symbol() const
+{
+    return d_format.data_symbols + d_format.guard_symbols;
 }
 
 /// Sets where the frames lie between words at `start` and `end`.
@@ -325,7 +355,7 @@ bool segment_tracker::learn_interference(double first_symbol, bool closing, soun
         std::max(d_word.received.squaredNorm() - d_word.left.squaredNorm(), 0.0f) / n;
     return d_front.directions.learn(
         covariance_of(columns_of(d_word.left).data(), d_settings.n_rx, n), d_word.freedom,
-        d_word.misfit * signal);
+        (d_settings.common_offset ? word_misfit : shifted_word_misfit) * signal);
 }
 
 void segment_tracker::extract(cfloat* const* streams)

@@ -39,6 +39,13 @@ public:
     const statistics& stats() const { return d_stats; }
 
 private:
+    /// What the word after a segment has shown.
+    struct outcome {
+        double start, end;
+        std::optional<word_reading> next;
+        bool is_closed = false, is_continuous = false, is_steady = false, is_reweighed = false;
+    };
+
     int needed() const;
     word_finder::outcome look();
     void search();
@@ -47,7 +54,11 @@ private:
     MatrixXcf inversion_at(double time);
     bool confirm();
     std::optional<word_reading> find_next(bool& closed);
+    std::optional<outcome> measure_segment(bool is_new);
     const segment_context* follow();
+    /// Where the words begin, in symbols from the first frame.
+    double opening_symbol() const;
+    double closing_symbol() const;
     void place(double start, double end);
     void resample(double first_symbol, int n_symbols, cfloat* const* streams, bool whitened);
     void sound(double first_symbol, bool closing, bool whitened, sounding& out);
@@ -71,6 +82,7 @@ private:
     long d_search_from;
     int d_searches = 0;
     bool d_mirror_on_trial = false;
+    MatrixXcf d_found_through; ///< the weights that showed the word
     word_clock d_clock;
     double d_offset = 0, d_position = 0;
     int d_offset_readings = 0;

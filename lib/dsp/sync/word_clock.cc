@@ -12,6 +12,9 @@ constexpr double harmless_slip = 0.4;
 /// words over which the size of such moves is averaged.
 constexpr double fading_reach = 1.5, fading_memory = 4;
 
+/// Twice the most that a link may allow for, so that an error beyond its own is reported as it is.
+constexpr double greatest_error = 2e-3;
+
 } // namespace
 
 void word_clock::restart(const word_reading& word)
@@ -35,7 +38,7 @@ bool word_clock::advance(const word_reading& word)
         0.0);
     const Eigen::Vector2d gain = p.col(0) / (by_chance + d_fading_variance);
     time = next_time() + gain[0] * surprise;
-    error = std::clamp(error + gain[1] * surprise, -2 * d_max_error, 2 * d_max_error);
+    error = std::clamp(error + gain[1] * surprise, -greatest_error, greatest_error);
     d_covariance = p - gain * p.row(0);
     return true;
 }

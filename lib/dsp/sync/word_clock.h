@@ -22,7 +22,7 @@ public:
     bool advance(const word_reading& word);
 
 private:
-    const double d_length, d_max_error;
+    double d_length, d_max_error;
     Eigen::Matrix2d d_covariance = Eigen::Matrix2d::Zero();
     double d_fading_variance = 0; ///< of a word's time, as paths rise and fall
 };

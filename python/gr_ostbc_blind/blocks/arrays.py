@@ -13,13 +13,16 @@ BUFFER_ITEMS = 1 << 16
 
 
 class _Source(gr.sync_block):
-    def __init__(self, columns: NDArray[Any]) -> None:
+    def __init__(self, columns: NDArray[Any], start_time: int | None) -> None:
         super().__init__("array_source", None, [columns.dtype] * columns.shape[1])
         for port in range(columns.shape[1]):
             self.set_min_output_buffer(port, BUFFER_ITEMS)
-        self.left = columns
+        self.left, self.start_time = columns, start_time
 
     def work(self, input_items: Any, output_items: Any) -> int:
+        if self.start_time is not None and self.nitems_written(0) == 0:
+            time = pmt.make_tuple(pmt.from_uint64(self.start_time), pmt.from_double(0))
+            self.add_item_tag(0, 0, pmt.intern("rx_time"), time)
         now, self.left = np.split(self.left, [len(output_items[0])])
         for out, column in zip(output_items, now.T, strict=True):
             out[: len(now)] = column
@@ -49,12 +52,15 @@ class Played(NamedTuple):
         return [(t.offset, pmt.to_python(t.value)) for t in found]
 
 
-def play(items: Any, *chain: Any) -> Played:
-    """Runs bytes, or an [item, port] array, through blocks whose ports are connected in order."""
+def play(items: Any, *chain: Any, start_time: int | None = None) -> Played:
+    """Runs bytes, or an [item, port] array, through blocks whose ports are connected in order.
+
+    With `start_time`, in seconds, the first item has an "rx_time" tag.
+    """
     inputs, outputs = chain[0].input_signature(), chain[-1].output_signature()
     values = np.frombuffer(items, np.uint8) if isinstance(items, bytes) else items
     columns = np.asarray(values, ITEM_TYPES[inputs.sizeof_stream_item(0)])
-    source = _Source(columns.reshape(len(columns), inputs.max_streams()))
+    source = _Source(columns.reshape(len(columns), inputs.max_streams()), start_time)
     sink = _Sink(ITEM_TYPES[outputs.sizeof_stream_item(0)], outputs.max_streams())
     graph = gr.top_block()
     for first, second in pairwise([source, *chain, sink]):

@@ -16,6 +16,17 @@ COPIES = 2
 """Of each update: GNU Radio 3.10.5's vector sink draws the second item that it is given."""
 
 
+def link_gains(link: Link, channel: Any, n_points: int) -> Real:
+    """[link, point] across the band, from the "channel" of a receiver's estimates."""
+    rows = np.reshape(channel, (-1, link.n_tx * link.n_rx)).T / np.sqrt(link.reference_power)
+    if not isinstance(link, OfdmLink):
+        frequencies = np.linspace(-0.5, 0.5, n_points)
+        return np.abs(rows @ np.exp(-2j * np.pi * np.outer(np.arange(rows.shape[1]), frequencies)))
+    order, positions = np.argsort(link.positions), np.sort(link.positions)
+    points = np.linspace(positions[0], positions[-1], n_points)
+    return np.array([np.interp(points, positions, np.abs(row[order])) for row in rows])
+
+
 class EstimateStreams(gr.sync_block):
     """Messages on the port "estimates" in; at most `update_rate` times a second, out come the
     offset in hertz (the mean over the links), the SNR in dB, and for each link a vector of
@@ -44,24 +55,11 @@ class EstimateStreams(gr.sync_block):
         if isinstance(estimates, dict) and len(estimates.get("channel", ())):
             self._latest, self._due = estimates, time.monotonic() + self._period
 
-    def _gains(self, channel: Any) -> Real:
-        """[link, point]"""
-        link = self._link
-        rows = np.reshape(channel, (-1, link.n_tx * link.n_rx)).T / np.sqrt(link.reference_power)
-        if not isinstance(link, OfdmLink):
-            frequencies = np.linspace(-0.5, 0.5, self._n_points)
-            return np.abs(
-                rows @ np.exp(-2j * np.pi * np.outer(np.arange(rows.shape[1]), frequencies))
-            )
-        order, positions = np.argsort(link.positions), np.sort(link.positions)
-        points = np.linspace(positions[0], positions[-1], self._n_points)
-        return np.array([np.interp(points, positions, np.abs(row[order])) for row in rows])
-
     def work(self, input_items: Any, output_items: Any) -> int:
         estimates, self._latest = self._latest, None
         if estimates is None:
             return 0
-        gains = 20 * np.log10(self._gains(estimates["channel"]) + 1e-9)
+        gains = 20 * np.log10(link_gains(self._link, estimates["channel"], self._n_points) + 1e-9)
         for out, value in zip(
             output_items, [np.mean(estimates["offset"]), estimates["snr"], *gains], strict=True
         ):

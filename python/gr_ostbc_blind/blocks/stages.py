@@ -40,10 +40,10 @@ class PacketEncoder(native.packet_encoder):
     """Bytes, or PDUs on the port "pdus", to the data symbols of scrambled packets.
 
     With `segments`, fillers complete the last segment, as SegmentShaper needs. Each run is a
-    transmission with a random `identity`, unless you give one; with `is_file`, that is the payload's
-    digest. Bytes in hand are sent once the source has paused for `flush_after` seconds. A PDU is
-    dropped after `max_wait` seconds in the queue of a link that runs in real time. None turns either
-    off.
+    transmission with a random `identity`, unless you give one; with `is_file`, that is the
+    payload's digest. Bytes in hand are sent once the source has paused for `flush_after` seconds. A
+    PDU is dropped after `max_wait` seconds in the queue of a link that runs in real time. None
+    turns either off.
     """
 
     def __init__(

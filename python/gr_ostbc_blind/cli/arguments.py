@@ -1,6 +1,7 @@
 """The command line's grammar."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +17,7 @@ def _link_options(parser: Parser) -> None:
     source.add_argument(
         "--preset",
         metavar="NAME",
-        help="flat-2x2, flat-4x2, ofdm-2x2, ofdm-2x1, ofdm-4x2, delay-2x2 or distributed-2x2",
+        help="such as ofdm-2x2-ldpc, ofdm-2x2, flat-2x2, delay-2x2 or distributed-2x2",
     )
     source.add_argument(
         "--link", metavar="FILE", type=Path, help="a link in JSON, as `link` prints it"
@@ -28,6 +29,17 @@ def _link_options(parser: Parser) -> None:
         default=[],
         help="change a link parameter, as in fec=convolutional",
     )
+
+
+def _recording_options(parser: Parser) -> None:
+    add = parser.add_argument
+    add("recording", nargs="+", type=Path, help="SigMF, WAV, .npy or raw; or one for each antenna")
+    add("--format", help="of raw files: cf32, ci16, ci8, cu8, ...")
+    add("--channels", type=int, default=1, help="interleaved in a raw file (default: 1)")
+    add("--member", metavar="NAME", help="one recording of an archive or a collection")
+    add("--sample-rate", metavar="HZ", type=float, help="of the recording, in place of its own")
+    add("--shift", metavar="HZ", type=float, default=0, help="how far above centre the signal is")
+    add("--skip", metavar="N,M", help="samples to leave out at the start of each antenna")
 
 
 def _worker_options(parser: Parser) -> None:
@@ -51,7 +63,7 @@ def _sweep_options(sweep: Parser) -> None:
     sweep.add_argument(
         "--over", metavar="NAME", help="a link or channel parameter (default: snr_db)"
     )
-    sweep.add_argument("--values", "--snr", metavar="LIST", help="as in 0,5,10 or --values=-4:8:2")
+    sweep.add_argument("--values", "--snr", metavar="LIST", help="as in 0,5,10 or -4:8:2")
     sweep.add_argument("--frames", type=int, help="the most frames at each point (default: 1000)")
     sweep.add_argument(
         "--errors", type=int, help="stop a point once every method has this many bit errors"
@@ -65,6 +77,17 @@ def _sweep_options(sweep: Parser) -> None:
         "--metrics", metavar="A,B", default="ber,nmse", help="to show and plot (default: ber,nmse)"
     )
     _worker_options(sweep)
+
+
+def _with_negatives_attached(words: list[str]) -> list[str]:
+    """argparse would take a value such as -4,0 or -3e5 for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -90,30 +113,30 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     tx = command("tx", "files", "write a file as a SigMF recording")
     tx.add_argument("payload", type=Path)
     tx.add_argument("recording", type=Path, help="OUT.sigmf-meta")
+    tx.add_argument(
+        "--repeat",
+        metavar="N",
+        type=int,
+        default=1,
+        help="times to send it; repeats fill each other's holes",
+    )
 
     rx = command("rx", "files", "recover a file from a recording")
-    rx.add_argument(
-        "recording", nargs="+", type=Path, help="SigMF, .npy or raw; or one file for each antenna"
-    )
-    rx.add_argument("output", type=Path)
-    rx.add_argument("--format", help="of raw files: cf32, ci16, ci8, cu8, ...")
-    rx.add_argument(
-        "--channels", type=int, default=1, help="interleaved in a raw file (default: 1)"
-    )
-    rx.add_argument(
-        "--sample-rate",
-        metavar="HZ",
-        type=float,
-        help="of the recording, in place of its metadata's",
-    )
+    _recording_options(rx)
+    rx.add_argument("output", type=Path, help="further files in the recording get numbered names")
+
+    inspect = command("inspect", "inspecting", "measure a recording, and say what is wrong with it")
+    _recording_options(inspect)
+    inspect.add_argument("--plot", type=Path, metavar="IMAGE")
+    inspect.add_argument("--method", choices=["auto"], default="auto", help="it tries `auto` alone")
 
     link = command("link", "files", "print a link in JSON, and its rate and overhead")
-    for parser in (loopback, tx, rx, link):
+    for parser in (loopback, tx, rx, inspect, link):
         _link_options(parser)
     for parser in (loopback, rx):
         parser.add_argument("--method", default="auto")
     codes = command("codes", "files", "list the codes, their rates and their ambiguities")
-    for parser in (loopback, tx, rx, codes):
+    for parser in (loopback, tx, rx, inspect, codes):
         parser.add_argument("--json", action="store_true", help="print the report as JSON")
 
     command("doctor", "setup", "check the installation")
@@ -143,4 +166,4 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
             words[0] = choice("command", words[0], commands.choices)
         except ValueError as error:
             top.error(str(error))
-    return top.parse_args(words)
+    return top.parse_args(_with_negatives_attached(words))

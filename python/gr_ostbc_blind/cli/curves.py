@@ -9,6 +9,7 @@ from ..simulation import METRICS, Results, Sweep, run_sweep
 from ..simulation.examples import chosen_examples
 from ..simulation.plots import load_figure, plot
 from ..support import checks
+from ..support.json_text import read_settings
 from .settings import assignments, link_description, value_of
 
 
@@ -56,7 +57,7 @@ def _check_folder(path: Path | None) -> None:
 
 
 def sweep(args: argparse.Namespace) -> int:
-    base = Sweep.from_dict(checks.read_json(args.description) if args.description else {})
+    base = Sweep.from_dict(read_settings(args.description) if args.description else {})
     given = {
         "link": link_description(args, base.link),
         "channel": base.channel | assignments("--channel", args.channel),

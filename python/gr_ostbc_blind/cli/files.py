@@ -13,17 +13,15 @@ import numpy as np
 from ..blocks import random_bytes
 from ..codes import Code, ambiguity, code_names, get_code
 from ..codes.constellations import get_constellation
+from ..diagnosis import inspect_recording
 from ..links import PRESETS, Link, link_from_dict
-from ..recordings import open_recording
-from ..support import checks
 from . import transfer
+from .inspecting import link_of, print_findings, recording_of
 from .settings import link_description
 
 DEFAULT_LINK = {"preset": "flat-2x2"}
-HINTS = """  - Is it a recording of this link? Both ends need the same preset or link file.
-  - Are the sample format, the number of channels and the sample rate right?
-  - Is the signal within {offset:g} Hz of the centre, and above the noise?
-  - Are I and Q swapped?"""
+HINTS = """  `ostbc-blind inspect` finds nothing wrong where the signal begins. Later on it may have faded,
+  left the {offset:g} Hz that are searched, or lost samples: see `inspect --plot`."""
 
 CODES_KEY = """
 multiplicity  real dimensions that second-order statistics leave open, with one receive antenna
@@ -43,7 +41,7 @@ def _print_reception(report: transfer.Report) -> None:
         return str(np.round(values, digits).tolist())
 
     packets, frames, sync = report["packets"], report["frames"], report["sync"]
-    if report["snr_db"] is not None:
+    if report["snr_db"] is not None and (packets["good"] or "true_offset_hz" in report):
         true = (
             f" (true: {rounded(report['true_offset_hz'], 1)})" if "true_offset_hz" in report else ""
         )
@@ -58,10 +56,9 @@ def _print_reception(report: transfer.Report) -> None:
     print(f"packets    {packets['good']} good, {packets['bad']} bad, {packets['missed']} missed")
     if report.get("ber") is not None:
         print(f"errors     {report['bit_errors']} bits, an error rate of {report['ber']:.2g}")
-    print(
-        f"speed      {report['samples'] / max(report['seconds'], 1e-9) / 1e6:.1f} MS/s on each "
-        "antenna"
-    )
+    if "ber" not in report:  # a loopback's time is mostly its channel's
+        rate = report["samples"] / max(report["seconds"], 1e-9)
+        print(f"speed      {rate / 1e6:.1f} MS/s on each antenna, reading included")
 
 
 def _missing(report: transfer.Report) -> str:
@@ -94,7 +91,7 @@ def loopback(args: argparse.Namespace) -> int:
 
 
 def tx(args: argparse.Namespace) -> int:
-    report = transfer.transmit_file(_link(args), args.payload, args.recording)
+    report = transfer.transmit_file(_link(args), args.payload, args.recording, args.repeat)
     text = (
         "Wrote {recording}: {bytes} bytes in {samples} samples on {antennas} antennas, "
         "{overhead[total]:.1%} overhead"
@@ -103,43 +100,56 @@ def tx(args: argparse.Namespace) -> int:
     return 0
 
 
+def _has_weak_antenna(report: transfer.Report) -> bool:
+    """Whether it is worth a closer look: 10 dB below the best, or nulled."""
+    powers = np.square(report["link_gains"])
+    sums = [powers.sum(axis=0), powers.sum(axis=1)]
+    return report["front_end"]["null_db"] > 3 or any(s.min() < s.max() / 10 for s in sums)
+
+
 def rx(args: argparse.Namespace) -> int:
-    recording = open_recording(args.recording, args.format, args.channels)
-    if args.sample_rate is not None:
-        recording.sample_rate = checks.number("--sample-rate", args.sample_rate, 1e-3, 1e12)
-    if recording.link is None and not (args.preset or args.link):
-        raise ValueError(
-            "no frames found: the recording does not say which link it carries. If it is one of "
-            f"ours, name it with --link FILE or --preset ({', '.join(PRESETS)})"
+    recording = recording_of(args)
+    link = link_of(args, recording)
+    if link is None:
+        found = inspect_recording(recording)
+        seems = (
+            f"It seems to need {found.identity.options}"
+            if found.identity
+            else (
+                f"If it is one of ours, name it with --link FILE or --preset ({', '.join(PRESETS)})"
+            )
         )
-    link = _link(args, recording.link)
+        print_findings(found.findings, sys.stderr)
+        raise ValueError(
+            f"no frames found: the recording does not say which link it carries. {seems}"
+        )
     report = transfer.receive_file(
         link, recording, args.output, args.method, progress=not args.json
     )
+    findings = []
+    if not report["complete"] or _has_weak_antenna(report):
+        findings = inspect_recording(recording, link).findings
     for note in report["notes"]:
         print(f"note: {note}", file=sys.stderr)
-    hints = HINTS.format(offset=link.offset_limit_hz)
     if args.json:
-        print(json.dumps(report))
+        print(json.dumps(report | {"findings": [finding._asdict() for finding in findings]}))
     elif report["frames"]["frames"]:
         _print_reception(report)
     if not report["frames"]["frames"]:
-        print(
-            f"ostbc-blind: no frames found in {report['samples']} samples.\n{hints}",
-            file=sys.stderr,
-        )
-    elif not report["packets"]["good"]:
-        print(
-            f"ostbc-blind: sync words were found, but no packet was sound.\n{hints}",
-            file=sys.stderr,
-        )
-    elif not report["complete"]:
-        print(
-            f"ostbc-blind: {args.output} is incomplete, with zeros for {_missing(report)}",
-            file=sys.stderr,
-        )
-    elif not args.json:
-        print(f"{report['bytes']} bytes written to {args.output}")
+        print(f"ostbc-blind: no frames found in {report['samples']} samples.", file=sys.stderr)
+    elif not report["files"]:
+        print("ostbc-blind: sync words were found, but no packet passed its CRC.", file=sys.stderr)
+    for file in report["files"]:
+        if not file["complete"]:
+            print(
+                f"ostbc-blind: {file['path']} is incomplete, with zeros for {_missing(file)}",
+                file=sys.stderr,
+            )
+        elif not args.json:
+            print(f"{file['bytes']} bytes written to {file['path']}")
+    print_findings(findings, sys.stderr)
+    if not findings and not report["complete"]:
+        print(HINTS.format(offset=link.offset_limit_hz), file=sys.stderr)
     return 0 if report["complete"] else 1
 
 

@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 from ..support import checks
+from ..support.json_text import read_settings
 
 
 def value_of(text: str) -> Any:
@@ -29,7 +30,7 @@ def link_description(args: argparse.Namespace, default: Any) -> Any:
     given = (
         {"preset": args.preset}
         if args.preset
-        else checks.read_json(args.link)
+        else read_settings(args.link)
         if args.link
         else default
     )

@@ -3,7 +3,6 @@
 import filecmp
 import math
 import os
-import shutil
 import tempfile
 import time
 from collections.abc import Iterable
@@ -22,10 +21,13 @@ from ..links import DistributedLink, FlatLink, Link
 from ..recordings import Recording, write_metadata
 from ..recordings.blocks import RecordingSink, RecordingSource
 from ..recordings.metadata import pair_paths
+from ..support import checks
 from ..support.progress import progress_bar
+from .assembly import COPY_BYTES, HeardFile, digest_of, heard_files, output_names
+from .assembly import MAX_HOLE_BYTES as MAX_HOLE_BYTES
 
 MAX_LOOPBACK_BYTES = 1 << 30
-MAX_HOLE_BYTES = 1 << 32
+MAX_REPEATS = 10_000
 Report = dict[str, Any]
 
 
@@ -53,9 +55,29 @@ def _timed(graph: Any) -> Report:
     return {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
 
 
-def transmit_file(link: Link, payload: Path, recording: Path) -> Report:
-    """Writes one SigMF pair with a channel for each transmit antenna."""
-    source, transmitter = _payload_source(payload), Transmitter(link)
+def _file_transmitter(link: Link, payload: Path) -> Transmitter:
+    return Transmitter(
+        link, identity=digest_of(payload), is_file=link.format_version > 1, flush_after=None
+    )
+
+
+def _repeat(path: Path, times: int) -> None:
+    size = path.stat().st_size
+    with open(path, "rb") as source, open(path, "ab") as target:
+        for _ in range(times - 1):
+            source.seek(0)
+            for done in range(0, size, COPY_BYTES):
+                target.write(source.read(min(COPY_BYTES, size - done)))
+
+
+def transmit_file(link: Link, payload: Path, recording: Path, repeat: int = 1) -> Report:
+    """Writes one SigMF pair with a channel for each transmit antenna. The file goes `repeat`
+    times."""
+    if checks.integer("--repeat", repeat, 1, MAX_REPEATS) > 1 and link.format_version == 1:
+        raise ValueError(
+            "repeats fill each other's holes only in format version 2: add --set format_version=2"
+        )
+    source, transmitter = _payload_source(payload), _file_transmitter(link, payload)
     meta, data = pair_paths(recording)
     _refuse_overwriting((meta, data), [payload])
     graph, sink = gr.top_block(), RecordingSink(meta, link.n_tx, link.sample_rate, link=link)
@@ -63,7 +85,8 @@ def transmit_file(link: Link, payload: Path, recording: Path) -> Report:
     connect_streams(graph, link.n_tx, transmitter, sink)
     graph.run()
     sink.close()
-    size, n_samples = payload.stat().st_size, link.air_samples(payload.stat().st_size)
+    _repeat(data, repeat)
+    size, n_samples = payload.stat().st_size, repeat * link.air_samples(payload.stat().st_size)
     if data.stat().st_size != n_samples * link.n_tx * gr.sizeof_gr_complex:
         raise OSError(f"{data} could not be written whole: is the disk full?")
     write_metadata(meta, link.n_tx, link.sample_rate, link, size)
@@ -89,41 +112,9 @@ def _resamplers(link: Link, rate: float) -> list[Any]:
     return [filters.rational_resampler_ccf(up, down, taps) for _ in range(link.n_rx)]
 
 
-def _missing_ranges(runs: list[Any], total: int | None) -> list[list[int | None]]:
-    """[first, end) pairs; an end of None means that the payload's length is unknown."""
-    missing: list[list[int | None]] = []
-    reached = 0
-    for run in sorted(runs, key=lambda run: run.offset):
-        if run.offset > reached:
-            missing.append([reached, run.offset])
-        reached = max(reached, run.offset + run.length)
-    if total is None or reached < total:
-        missing.append([reached, total])
-    return missing
-
-
-def _lay_out(stream: Path, runs: list[Any], total: int | None, output: Path) -> None:
-    """Puts each run where it belongs, with zeros for what is missing."""
-    size = max([total or 0, *(run.offset + run.length for run in runs)])
-    if size - sum(run.length for run in runs) > MAX_HOLE_BYTES:
-        raise ValueError(
-            f"over {MAX_HOLE_BYTES >> 30} GiB of the payload is missing, so nothing was written"
-        )
-    in_place = all(run.offset == run.position for run in runs) and stream.stat().st_size == size
-    laid = stream if in_place else stream.with_name("laid-out")
-    if not in_place:
-        with open(stream, "rb") as source, open(laid, "wb") as target:
-            target.truncate(size)
-            for run in runs:
-                source.seek(run.position)
-                target.seek(run.offset)
-                for done in range(0, run.length, 1 << 20):
-                    target.write(source.read(min(1 << 20, run.length - done)))
-    if output.is_symlink() or (output.exists() and not output.is_file()):  # such as /dev/null
-        with open(laid, "rb") as source, open(output, "wb") as target:
-            shutil.copyfileobj(source, target)
-    else:
-        shutil.move(laid, output)
+def _written(file: HeardFile, stream: Path, name: Path, is_last: bool) -> Report:
+    missing = file.missing() if file.write(stream, name, is_last) else [[0, file.total]]
+    return {"path": str(name), "complete": not missing, "bytes": file.total, "missing": missing}
 
 
 def _receive(graph: Any, receiver: Receiver, output: Path, expected_bytes: int | None) -> Report:
@@ -141,15 +132,21 @@ def _receive(graph: Any, receiver: Receiver, output: Path, expected_bytes: int |
         status, runs = receiver.status(), receiver.packets.runs()
         if any(run.position + run.length > stream.stat().st_size for run in runs):
             raise OSError(f"{output} could not be written whole: is the disk full?")
-        total = status["total_bytes"] if status["total_bytes"] >= 0 else expected_bytes
-        if status["good"]:
-            _lay_out(stream, runs, total, output)
-    missing, link, estimate = _missing_ranges(runs, total), receiver.link, receiver.frames.latest()
+        heard = heard_files(receiver.packets, expected_bytes)
+        files = [
+            _written(file, stream, name, file is heard[-1])
+            for file, name in zip(heard, output_names(output), strict=False)
+        ]
+    link, estimate = receiver.link, receiver.frames.latest()
     channel = estimate.channel.reshape(-1, link.n_tx, link.n_rx)
     return {
-        "complete": bool(status["good"]) and not missing,
-        "bytes": total,
-        "missing": missing,
+        "complete": bool(files) and all(file["complete"] for file in files),
+        "bytes": files[0]["bytes"] if files else expected_bytes,
+        "missing": files[0]["missing"] if files else [[0, expected_bytes]],
+        "files": files,
+        "front_end": {
+            key: status[key] for key in ("mirrored", "blanked", "tones", "null_db", "image")
+        },
         "packets": {key: status[key] for key in ("good", "bad", "missed")},
         "frames": {key: status[key] for key in ("frames", "untrusted", "searches")},
         "sync": {key: status[key] for key in ("segments", "acquisitions", "losses", "clock_ppm")},
@@ -170,7 +167,8 @@ def receive_file(
     link: Link, recording: Recording, output: Path, method: str = "auto", progress: bool = False
 ) -> Report:
     """Takes the number of receive antennas from the recording. Bytes that were lost are written
-    as zeros and listed under "missing"; if none arrived, nothing is written."""
+    as zeros and listed under "missing"; if none arrived, nothing is written. Each further
+    transmission gets a numbered name, and "files" lists them all."""
     _refuse_overwriting([output], recording.files)
     if output.is_dir() or not output.parent.is_dir():
         raise ValueError(f"the output {output} must be a file in a folder that exists")
@@ -179,6 +177,8 @@ def receive_file(
     def attempt(link: Link, resamplers: list[Any], *notes: str) -> Report:
         with progress_bar(recording.n_samples, "S", progress) as show:
             graph, receiver = gr.top_block(), Receiver(link, method)
+            for block in (receiver.synchroniser, receiver.packets):
+                block.set_log_level("error")  # type: ignore[union-attr]
             source = RecordingSource(recording, on_progress=show)
             for port in range(link.n_rx):
                 graph.connect((source, port), *resamplers[port : port + 1], (receiver, port))
@@ -240,7 +240,7 @@ def loopback(
     )  # fmt: skip
     graph, transmitter, receiver = (
         gr.top_block(),
-        Transmitter(link),
+        _file_transmitter(link, payload),
         Receiver(link, method, keep_bad=True),
     )
     counter = ErrorCounter(payload.read_bytes(), repeat=False)

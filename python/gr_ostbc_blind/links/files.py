@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..support import checks
+from ..support.json_text import read_settings
 from .base import FORMAT_VERSION, Link
 from .delay import DelayLink
 from .distributed import DistributedLink
@@ -59,7 +60,7 @@ def link_from_dict(description: Any) -> Link:
 
 
 def load_link(path: str | Path) -> Link:
-    description = checks.read_json(path)
+    description = read_settings(path)
     try:
         return link_from_dict(description)
     except ValueError as error:

@@ -2,13 +2,24 @@
 fields that say where the samples are can stop a recording from opening."""
 
 import contextlib
+import re
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 from ..links import Link
 from ..support import checks, extras
-from .tracks import MAX_ANTENNAS, Opener, Recording, Track, component_type
+from .tracks import (
+    GAP,
+    MAX_ANTENNAS,
+    MAX_GAP_SAMPLES,
+    Opener,
+    Origin,
+    Recording,
+    Track,
+    component_type,
+)
 
 NAMESPACE = "ostbc_blind"
 SUFFIXES = (".sigmf-meta", ".sigmf-data")
@@ -77,17 +88,42 @@ def _count(
 def _spans(
     captures: list[dict[str, Any]], size: int, sample_bytes: int, first_index: int
 ) -> tuple[tuple[int, int], ...]:
-    """The samples run on from capture to capture, but for any headers between them."""
+    """The samples run on from capture to capture, but for any headers between them. Where the
+    radio's own count jumps, zeros keep the later samples in their places."""
     starts = [max(_count(capture, "core:sample_start", 0) - first_index, 0) for capture in captures]
-    spans, position, skipped = [], 0, 0
-    for start, header in sorted(
-        zip(starts, (_count(c, "core:header_bytes", 0) for c in captures), strict=True)
-    ):
-        if header:
+    spans, position, skipped, lead, room = [], 0, 0, None, 16 * MAX_GAP_SAMPLES
+    for start, capture in sorted(zip(starts, captures, strict=True), key=lambda pair: pair[0]):
+        header, lost = _count(capture, "core:header_bytes", 0), 0
+        if "core:global_index" in capture or lead is None:
+            before, lead = lead, _count(capture, "core:global_index", start + first_index) - start
+            lost = 0 if before is None else min(max(lead - before, 0), MAX_GAP_SAMPLES, room)
+        if header or lost:
             end = min(start * sample_bytes + skipped, size)
-            spans.append((position, max(end - position, 0)))
-            position, skipped = end + header, skipped + header
+            spans += [(position, max(end - position, 0)), (GAP, lost * sample_bytes * (end < size))]
+            position, skipped, room = end + header, skipped + header, room - lost
     return (*(span for span in spans if span[1]), (min(position, size), max(size - position, 0)))
+
+
+def _seconds(text: object) -> float | None:
+    parts = re.match(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?", str(text).strip())
+    with contextlib.suppress(ValueError):
+        if parts:
+            whole = datetime.fromisoformat(f"{parts[1]}T{parts[2]}").replace(tzinfo=timezone.utc)
+            return whole.timestamp() + float(parts[3] or 0)
+    return None
+
+
+def _origin(name: str, info: dict[str, Any], captures: list[dict[str, Any]]) -> Origin:
+    first = captures[0] if captures else {}
+    frequency = _numeric(first.get("core:frequency"))
+    return Origin(
+        name,
+        _count(info, "core:offset", 0),
+        _count(first, "core:global_index", 0) if "core:global_index" in first else None,
+        _seconds(first.get("core:datetime")),
+        frequency if isinstance(frequency, (int, float)) else None,
+        str(info.get("core:collection", "")),
+    )
 
 
 def described(metadata: dict[str, Any], name: str, opener: Opener, size: int) -> Recording:
@@ -116,4 +152,5 @@ def described(metadata: dict[str, Any], name: str, opener: Opener, size: int) ->
         payload_bytes=_count(info, known, 0) if known in info else None,
         notes=[f"{name} has {len(captures)} captures; frames that span a gap will be lost"]
         * (len(captures) > 1),
+        origin=_origin(name, info, captures),
     )

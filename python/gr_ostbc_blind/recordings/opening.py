@@ -14,15 +14,18 @@ from typing import IO
 import numpy as np
 
 from ..support import checks
+from . import relations
+from .headers import from_header, head_of
 from .metadata import SUFFIXES, described, global_section, pair_paths, section
 from .tracks import (
     FORMAT_ALIASES,
     MAX_ANTENNAS,
     Opener,
+    RealSamples,
     Recording,
     Track,
     component_type,
-    side_by_side,
+    file_opener,
 )
 
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".tar", ".tar.gz", ".zip")
@@ -30,12 +33,11 @@ COLLECTION = ".sigmf-collection"
 DAMAGED = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)
 RAW_SUFFIXES = (*FORMAT_ALIASES, "cf32", "cf64", "ci32", "ci16", "ci8", "cu8")
 
+MAX_PARTS = 4096
+"""Of an archive or a collection: its antennas, or the files that one stream is split over."""
+
 Files = Callable[[str], tuple[Opener, int]]
 """Gives the opener and the size of a file that lies beside the metadata."""
-
-
-def _open_binary(path: Path) -> IO[bytes]:
-    return path.open("rb")
 
 
 def _existing(path: Path) -> Path | None:
@@ -60,18 +62,22 @@ def _missing(path: Path) -> FileNotFoundError:
 
 def _read(files: Files, name: str) -> dict[str, object]:
     with files(name)[0]() as file:
-        return checks.parse_json(file.read(checks.MAX_JSON_BYTES + 1), name)
+        return checks.parse_json(file.read(checks.MAX_JSON_BYTES + 1), name, foreign=True)
 
 
 def _pair(files: Files, name: str) -> Recording:
     metadata = _read(files, name)
     try:
+        if global_section(metadata).get("core:metadata_only") is True:
+            raise ValueError("it is metadata only, and has no samples")
         # Only a file beside the metadata can be its dataset, whatever path it gives.
         dataset = str(global_section(metadata).get("core:dataset", "")).replace("\\", "/")
         data = str(
             PurePosixPath(name).parent / (PurePosixPath(dataset).name or pair_paths(name)[1].name)
         )
         return described(metadata, data, *files(data))
+    except RealSamples:
+        raise
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
@@ -81,15 +87,44 @@ def _stream_names(files: Files, name: str) -> list[str]:
         section(_read(files, name), name).get("collection"), f"{name}: 'collection'"
     )
     streams = checks.items(f"{name}: core:streams", collection.get("core:streams"))
-    checks.integer(f"{name}: the number of streams", len(streams), 1, MAX_ANTENNAS)
+    checks.integer(f"{name}: the number of streams", len(streams), 1, MAX_PARTS)
     stems = [
         s.get("name") if isinstance(s, dict) else s[0] if isinstance(s, list) and s else s
         for s in streams
     ]
-    return [pair_paths(PurePosixPath(str(stem)).name or "?")[0].name for stem in stems]
+    names = [pair_paths(PurePosixPath(str(stem)).name or "?")[0].name for stem in stems]
+    return [str(PurePosixPath(name).with_name(each)) for each in names]
 
 
-def _in_folder(path: Path) -> Recording:
+def _joined(files: Files, names: list[str], where: object, is_collection: bool) -> Recording:
+    """Recordings that lie together are antennas only if nothing says otherwise."""
+    parts = relations.end_to_end([_pair(files, name) for name in names])
+    reason = relations.difference(parts)
+    if not reason and not is_collection and not relations.is_one_set(parts):
+        reason = "no collection joins them"
+    if reason:
+        raise ValueError(
+            _choose(where, names, f"recordings that are not antennas of one, since {reason}")
+        )
+    return relations.as_antennas(parts)
+
+
+def _choose(where: object, names: list[str], what: str) -> str:
+    stems = [str(PurePosixPath(name).with_suffix("")) for name in names]
+    return f"{where} holds {what}. Choose with --member: {', '.join(stems[:20])}"
+
+
+def _chosen(names: list[str], wanted: str, where: object) -> list[str]:
+    ending = "/" + wanted.lower().removesuffix(SUFFIXES[0]).removesuffix(COLLECTION)
+    found = [n for n in names if f"/{PurePosixPath(n).with_suffix('')}".lower().endswith(ending)]
+    if len(found) != 1:
+        raise ValueError(
+            _choose(where, names, f"{len(found)} members called {checks.shown(wanted)}")
+        )
+    return found
+
+
+def _in_folder(path: Path, member: str | None = None) -> Recording:
     used = []
 
     def files(name: str) -> tuple[Opener, int]:
@@ -99,11 +134,21 @@ def _in_folder(path: Path) -> Recording:
                 f"{path.parent / name} is missing: a SigMF recording needs both of its files"
             )
         used.append(found)
-        return partial(_open_binary, found), found.stat().st_size
+        return file_opener(found), found.stat().st_size
 
     names = _stream_names(files, path.name) if path.suffix.lower() == COLLECTION else [path.name]
-    recording = side_by_side([_pair(files, name) for name in names])
+    names = _chosen(names, member, path) if member else names
+    if len(names) > 1:
+        recording = _joined(files, names, path, True)
+    else:
+        recording = _pair(files, names[0])
     recording.files = used
+    stem = recording.origin.collection if recording.origin else ""
+    if stem and not member and path.suffix.lower() != COLLECTION:
+        recording.notes.append(
+            f"{path.name} is one stream of the collection {checks.shown(stem)}, which may have "
+            "more antennas"
+        )
     return recording
 
 
@@ -127,7 +172,7 @@ def _is_zip(path: Path) -> bool:
     return path.suffix.lower() == ".zip"
 
 
-def _in_archive(path: Path) -> Recording:
+def _in_archive(path: Path, member: str | None) -> Recording:
     try:
         if _is_zip(path):
             with zipfile.ZipFile(path) as zipped:
@@ -139,22 +184,32 @@ def _in_archive(path: Path) -> Recording:
         raise ValueError(
             f"{path} is not a readable SigMF archive: {str(error).splitlines()[0]}"
         ) from None
-    members = {PurePosixPath(name).name.lower(): name for name in sizes}
+    members = {str(PurePosixPath(name)).lower(): name for name in sizes}
 
     def files(name: str) -> tuple[Opener, int]:
-        if name.lower() not in members:
+        # A collection's streams lie beside it, or each in a folder of its own name.
+        given = PurePosixPath(name.lower())
+        places = (given, given.parent / given.stem / given.name)
+        found = next((members[str(place)] for place in places if str(place) in members), None)
+        alike = [real for key, real in members.items() if PurePosixPath(key).name == given.name]
+        if found is None and len(alike) != 1:
             raise FileNotFoundError(f"{path} does not hold {name}")
-        return partial(_member, path, members[name.lower()]), sizes[members[name.lower()]]
+        return partial(_member, path, found or alike[0]), sizes[found or alike[0]]
 
-    visible = sorted(name for name in members if not name.startswith("._"))  # macOS adds those
-    collections = [name for name in visible if name.endswith(COLLECTION)]
-    names = (
-        _stream_names(files, collections[0])
-        if collections
-        else [n for n in visible if n.endswith(SUFFIXES[0])]
-    )
-    checks.integer(f"the number of recordings in {path}", len(names), 1, MAX_ANTENNAS)
-    recording = side_by_side([_pair(files, name) for name in names])
+    # macOS adds those that begin "._".
+    visible = sorted(name for name in members if not PurePosixPath(name).name.startswith("._"))
+    names = [name for name in visible if name.endswith((SUFFIXES[0], COLLECTION))]
+    names = _chosen(names, member, path) if member else names
+    collections = [name for name in names if name.endswith(COLLECTION)]
+    if len(collections) > 1:
+        raise ValueError(_choose(path, collections, "several collections"))
+    streams = _stream_names(files, collections[0]) if collections else names
+    checks.integer(f"the number of recordings in {path}", len(streams), 1, MAX_PARTS)
+    recording = _joined(files, streams, path, bool(collections))
+    if (n_others := len(names) - len(collections) - len(streams)) > 0:
+        recording.notes.append(
+            f"{path} holds {n_others} more recordings outside its collection: see --member"
+        )
     recording.files = [path]
     return recording
 
@@ -183,10 +238,7 @@ def _array(path: Path) -> Recording:
     length = array.nbytes // n_tracks
     spans = [((offset + i * length, length),) for i in range(n_tracks)]
     return Recording(
-        [
-            Track(str(path), partial(_open_binary, path), s, component, n_antennas // n_tracks)
-            for s in spans
-        ],
+        [Track(str(path), file_opener(path), s, component, n_antennas // n_tracks) for s in spans],
         [path],
     )
 
@@ -203,7 +255,7 @@ def _raw(path: Path, sample_format: str | None, n_channels: int) -> Recording:
         [
             Track(
                 str(path),
-                partial(_open_binary, path),
+                file_opener(path),
                 spans,
                 component_type(sample_format or suffix),
                 n_channels,
@@ -213,35 +265,53 @@ def _raw(path: Path, sample_format: str | None, n_channels: int) -> Recording:
     )
 
 
-def _open_one(path: Path, sample_format: str | None, n_channels: int) -> Recording:
+def _open_one(
+    path: Path, sample_format: str | None, n_channels: int, member: str | None
+) -> Recording:
     if not path.name or path.name == "..":
         raise ValueError(f"{path} is a folder, not a recording")
     found, meta = _existing(path), _existing(pair_paths(path)[0])
     if found and found.name.lower().endswith(ARCHIVES):
-        return _in_archive(found)
+        return _in_archive(found, member)
     if found and found.suffix.lower() == COLLECTION:
-        return _in_folder(found)
-    if found and found.suffix.lower() == ".npy":
+        return _in_folder(found, member)
+    if member and (found or meta):
+        raise ValueError(f"--member is for archives and collections, and {path} is neither")
+    if found and (found.suffix.lower() == ".npy" or head_of(found).startswith(b"\x93NUMPY")):
         return _array(found)
     if meta and not (found and sample_format):
         return _in_folder(meta)
+    if found and (described_itself := from_header(found)):
+        if sample_format or n_channels != 1:
+            described_itself.notes.append(
+                f"{found} describes itself, so --format and --channels are ignored"
+            )
+        return described_itself
     if found:
         return _raw(found, sample_format, n_channels)
     for suffix in (COLLECTION, *ARCHIVES):
         if longer := _existing(path.with_name(path.name + suffix)):
-            return _open_one(longer, None, n_channels)
+            return _open_one(longer, None, n_channels, member)
     raise _missing(path)
 
 
 def open_recording(
-    paths: str | Path | Sequence[str | Path], sample_format: str | None = None, n_channels: int = 1
+    paths: str | Path | Sequence[str | Path],
+    sample_format: str | None = None,
+    n_channels: int = 1,
+    member: str | None = None,
 ) -> Recording:
     """Several paths are the antennas of one recording. `sample_format` and `n_channels` describe
-    raw files, which have no metadata."""
+    raw files, which have no metadata. `member` picks one recording or collection in an archive."""
     names = [paths] if isinstance(paths, (str, Path)) else list(paths)
-    checks.integer("the number of input files", len(names), 1, MAX_ANTENNAS)
+    checks.integer("the number of input files", len(names), 1, MAX_PARTS)
     n_channels = checks.integer("channels", n_channels, 1, MAX_ANTENNAS)
-    recording = side_by_side([_open_one(Path(name), sample_format, n_channels) for name in names])
+    parts = relations.end_to_end(
+        [_open_one(Path(name), sample_format, n_channels, member) for name in names]
+    )
+    recording = relations.as_antennas(parts)
+    if reason := relations.difference(parts):
+        recording.notes.append(f"the files are taken as antennas, although {reason}")
     lengths = [track.n_samples for track in recording.tracks]
     if min(lengths) < max(lengths):
         recording.notes.append(

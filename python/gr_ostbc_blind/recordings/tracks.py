@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,6 +24,21 @@ FORMAT_ALIASES = {
 }  # fmt: skip
 
 
+GAP = -1
+"""In place of a span's first byte: samples that the recorder lost, which are read as zeros."""
+MAX_GAP_SAMPLES = 1 << 22
+
+
+class RealSamples(ValueError):
+    """The recording is readable, but is not complex baseband."""
+
+    def __init__(self, form: str) -> None:
+        super().__init__(
+            f"no frames found: the samples are real ({form}), and our links are complex baseband. "
+            "Is this a recording of something else?"
+        )
+
+
 def component_type(datatype: object) -> np.dtype[Any]:
     """The type of one I or Q value, from a SigMF datatype or a common name for one."""
     name = str(datatype).strip().lower()
@@ -35,10 +51,7 @@ def component_type(datatype: object) -> np.dtype[Any]:
             "cu8, with _le or _be"
         )
     if match[1] == "r":
-        raise ValueError(
-            f"no frames found: the samples are real ({name}), and our links are complex baseband. "
-            "Is this a recording of something else?"
-        )
+        raise RealSamples(name)
     return np.dtype(f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
 
 
@@ -52,6 +65,19 @@ class Track:
     """The first byte and the length of each stretch of samples."""
     component: np.dtype[Any]
     n_channels: int
+    bits: int = 0
+    """That an integer's full scale takes, if not all of its own."""
+    later: tuple["Track", ...] = ()
+    """Files that carry it on."""
+
+    @property
+    def step(self) -> float:
+        """Between integer levels, of a full scale of 1; 0 for floats."""
+        return (
+            0
+            if self.component.kind == "f"
+            else 2.0 ** (1 - (self.bits or 8 * self.component.itemsize))
+        )
 
     @property
     def sample_bytes(self) -> int:
@@ -59,38 +85,61 @@ class Track:
 
     @property
     def n_samples(self) -> int:
-        return sum(length // self.sample_bytes for _, length in self.spans)
+        return sum(
+            length // self.sample_bytes for part in (self, *self.later) for _, length in part.spans
+        )
 
     def _decoded(self, raw: NDArray[np.uint8]) -> Samples:
-        values = raw.view(self.component)
+        if self.component.kind == "V":  # three bytes, the least significant first
+            values = np.pad(raw.reshape(-1, 3), ((0, 0), (1, 0))).view("<i4").ravel() >> 8
+        else:
+            values = raw.view(self.component)
         with np.errstate(over="ignore", invalid="ignore"):
             floats = values.astype(np.float32, copy=False)
-        if self.component.kind != "f":
-            full_scale = 2.0 ** (8 * self.component.itemsize - 1)
-            floats = (
-                floats - np.float32(full_scale - 0.5 if self.component.kind == "u" else 0)
-            ) * np.float32(1 / full_scale)
+        if self.step:
+            middle = 1 / self.step - 0.5 if self.component.kind == "u" else 0
+            floats = (floats - np.float32(middle)) * np.float32(self.step)
         return floats.view(np.complex64).reshape(-1, self.n_channels)
 
     def chunks(self) -> Iterator[Samples]:
         """[sample, channel] arrays of up to CHUNK_SAMPLES. Each overwrites the one before."""
         buffer = np.empty(CHUNK_SAMPLES * self.sample_bytes, np.uint8)
+        zero = 1 / self.step if self.component.kind == "u" else 0
         filled = 0
-        with self.opener() as file:
-            reader: Any = file
-            for start, length in self.spans:
-                file.seek(start)
-                left = length - length % self.sample_bytes
-                while left:
-                    count = reader.readinto(buffer[filled : filled + left].data)
-                    if not count:
-                        raise OSError(f"{self.name} has become shorter since it was opened")
-                    filled, left = filled + count, left - count
-                    if filled == len(buffer):
-                        yield self._decoded(buffer)
-                        filled = 0
+        for part in (self, *self.later):
+            with part.opener() as file:
+                reader: Any = file
+                for start, length in part.spans:
+                    if start != GAP:
+                        file.seek(start)
+                    left = length - length % self.sample_bytes
+                    while left:
+                        room = buffer[filled : filled + left]
+                        if start == GAP:
+                            room.view(self.component if zero else np.uint8)[:] = zero
+                        count = len(room) if start == GAP else reader.readinto(room.data)
+                        if not count:
+                            raise OSError(f"{part.name} has become shorter since it was opened")
+                        filled, left = filled + count, left - count
+                        if filled == len(buffer):
+                            yield self._decoded(buffer)
+                            filled = 0
         if filled:
             yield self._decoded(buffer[:filled])
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where and when a SigMF recording says that it was taken."""
+
+    name: str
+    offset: int = 0
+    """The index of its first sample, among files that split one stream."""
+    global_index: int | None = None
+    """The same in the radio's own count."""
+    seconds: float | None = None
+    frequency: float | None = None
+    collection: str = ""
 
 
 @dataclass
@@ -104,6 +153,11 @@ class Recording:
     payload_bytes: int | None = None
     notes: list[str] = field(default_factory=list)
     """Oddities that did not stop the reading."""
+    origin: Origin | None = None
+    shift: float = 0
+    """Cycles per sample by which chunks() moves the spectrum down."""
+    skips: list[int] = field(default_factory=list)
+    """Samples that it leaves out at the start of each antenna."""
 
     @property
     def n_channels(self) -> int:
@@ -115,6 +169,23 @@ class Recording:
 
     def chunks(self) -> Iterator[list[Samples]]:
         """An array for each antenna. One that ends early is continued with zeros."""
+        skips, cycles = self.skips or [0] * self.n_channels, self.shift
+        if not any(skips) and not cycles:
+            yield from self._as_stored()
+            return
+        held = [np.zeros(0, np.complex64)] * self.n_channels
+        done, left = 0, list(skips)
+        for streams in self._as_stored():
+            held = [np.concatenate([h, s[n:]]) for h, s, n in zip(held, streams, left, strict=True)]
+            left = [max(n - len(streams[0]), 0) for n in left]
+            if count := min(map(len, held)):
+                turns = np.exp(-2j * np.pi * cycles * np.arange(done, done + count)).astype(
+                    np.complex64
+                )
+                yield [stream[:count] * turns for stream in held]
+                held, done = [stream[count:] for stream in held], done + count
+
+    def _as_stored(self) -> Iterator[list[Samples]]:
         sources = [track.chunks() for track in self.tracks]
         for first in range(0, self.n_samples, CHUNK_SAMPLES):
             count = min(CHUNK_SAMPLES, self.n_samples - first)
@@ -129,6 +200,10 @@ class Recording:
                     ).T
                 )
             yield streams
+
+
+def file_opener(path: Path) -> Opener:
+    return partial(path.open, "rb")
 
 
 def side_by_side(parts: list[Recording]) -> Recording:

@@ -19,7 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., "Result"])
 
 @dataclass(frozen=True)
 class Result:
-    """What a receiver made of one frame. For many, each field but `ambiguity` has a leading axis."""
+    """What a receiver made of one frame. For many, each field but `ambiguity` has a leading
+    axis."""
 
     symbols: Complex
     """Constellation points; where a pilot was given, that pilot."""

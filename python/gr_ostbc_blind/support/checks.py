@@ -1,24 +1,23 @@
 """Parameter checks. Each error names the parameter and says what would work."""
 
-import json
 import math
 import numbers
 import warnings
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .json_text import MAX_JSON_BYTES as MAX_JSON_BYTES
+from .json_text import parse_json as parse_json
+from .json_text import read_json as read_json
 from .names import choice as choice
 from .names import shown as shown
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
 Range = tuple[float, float]
-
-MAX_JSON_BYTES = 1 << 26
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
@@ -77,27 +76,6 @@ def warn_unused(method: str, users: Mapping[str, Collection[str]], **given: obje
                 f"method {method!r} ignores {name}; it is for {', '.join(users[name])}",
                 stacklevel=3,
             )
-
-
-def parse_json(data: bytes, name: str) -> dict[str, Any]:
-    """A JSON object in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    if len(data) > MAX_JSON_BYTES:
-        raise ValueError(f"{name} is over {MAX_JSON_BYTES >> 20} MiB: is it the right file?")
-    try:
-        parsed = json.loads(data.rstrip(b"\x1a"))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{name} is not UTF-8 text (line {line}): save it as UTF-8") from None
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{name} is not valid JSON: {error}") from None
-    if not isinstance(parsed, dict):
-        raise ValueError(f"{name} must hold a JSON object, in braces")
-    return parsed
-
-
-def read_json(path: str | Path) -> dict[str, Any]:
-    with open(path, "rb") as file:
-        return parse_json(file.read(MAX_JSON_BYTES + 1), str(path))
 
 
 def complex_from_json(name: str, parts: dict[str, Any]) -> Complex:

@@ -1,0 +1,146 @@
+"""What any recording shows: its level, clipping, DC, spectrum, spurs and occupied band.
+
+Frequencies here are in cycles per sample.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..recordings import Recording
+from ..recordings.tracks import CHUNK_SAMPLES
+from ..support.checks import Complex, Real
+
+EXCERPT_SAMPLES = 1 << 20
+SCANNED_SAMPLES = 1 << 27
+"""A signal that begins later than this is not looked for."""
+N_BINS = 1024
+SPUR_PROMINENCE, SPUR_SHARE = 15, 0.02
+"""Times the spectrum beside it, and of all the power: more than a line of a repeating payload."""
+FEWEST_LEVELS = 16
+"""With fewer, samples sit on the extreme levels without being clipped."""
+
+
+def decibels(ratio: Any) -> Any:
+    return 10 * np.log10(np.maximum(ratio, 1e-40))
+
+
+def excerpt_of(recording: Recording) -> tuple[Complex, int, Real]:
+    """[sample, antenna] from where the signal begins; that place; and each chunk's power."""
+
+    def finite(streams: list[Any]) -> Complex:
+        return np.nan_to_num(np.transpose(streams).astype(complex), posinf=0, neginf=0)
+
+    chunks = zip(range(SCANNED_SAMPLES // CHUNK_SAMPLES), recording.chunks(), strict=False)
+    powers = np.array(
+        [np.var(finite([s[::3] for s in streams]), axis=0).sum() for _, streams in chunks]
+    )
+    first, count = 0, EXCERPT_SAMPLES // CHUNK_SAMPLES
+    if len(powers) > count:
+        first = min(max(int(np.argmax(powers >= powers.max() / 2)) - 1, 0), len(powers) - count)
+    chunks = zip(range(first + count), recording.chunks(), strict=False)
+    parts = [finite(streams) for i, streams in chunks if i >= first]
+    samples = np.concatenate(parts) if parts else np.zeros((0, recording.n_channels), complex)
+    return samples, first * CHUNK_SAMPLES, powers
+
+
+@dataclass(frozen=True)
+class Band:
+    centre: float
+    width: float
+    contrast_db: float
+    """Of its middle level over the emptiest part of the spectrum."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    power: Real
+    """Of each antenna, without its DC."""
+    dc: Complex
+    clipped: float
+    """The share of the samples at the greatest value that there is."""
+    n_levels: int
+    """That I takes, in the first samples."""
+    spectrum: Real
+    """[bin, antenna], from -1/2 up; it sums to the power."""
+    spurs: list[tuple[float, float]]
+    """The frequency of each, and its share of the power."""
+    band: Band | None
+
+
+def _spectrum(y: Complex) -> Real:
+    padded = np.pad(y, ((0, -len(y) % N_BINS if len(y) < N_BINS else 0), (0, 0)))
+    window = np.hanning(N_BINS)[:, None]
+    blocks = padded[: len(padded) // N_BINS * N_BINS].reshape(-1, N_BINS, y.shape[1])
+    powers = np.mean(abs(np.fft.fft(blocks * window, axis=1)) ** 2, axis=0)
+    return np.fft.fftshift(powers, axes=0) / (N_BINS * np.sum(window**2))
+
+
+def _running_median(values: Real, half: int) -> Real:
+    return np.median(sliding_window_view(np.pad(values, half, "wrap"), 2 * half + 1), axis=1)
+
+
+def _spurs(density: Real) -> list[tuple[float, float]]:
+    excess = density - (floor := _running_median(density, 32))
+    found = []
+    while (
+        density[peak := int(np.argmax(excess))] > SPUR_PROMINENCE * floor[peak] and excess[peak] > 0
+    ):
+        near = np.arange(peak - 8, peak + 9)
+        part = np.maximum(excess[near % N_BINS], 0)
+        if (share := part.sum() / density.sum()) < SPUR_SHARE:
+            break
+        found.append((float(np.average(near, weights=part) / N_BINS - 0.5), float(share)))
+        excess[near % N_BINS] = 0
+    return found
+
+
+def _band(density: Real) -> Band | None:
+    """All but the longest empty stretch of the spectrum, which wraps round."""
+    least_contrast, deepest_edge = 1.5, 1 / 12  # the second is above OFDM's skirts
+    smooth = _running_median(density, 8)
+    floor = np.percentile(smooth, 5)
+    if not smooth.max() > least_contrast * floor:
+        return None
+    level = np.median(smooth[smooth > max(np.sqrt(floor * smooth.max()), smooth.max() / 100)])
+    filled = np.flatnonzero(smooth > max(np.sqrt(floor * level), deepest_edge * level))
+    gaps = np.diff(filled, append=filled[0] + N_BINS)
+    width = N_BINS - gaps.max() + 1
+    last = filled[np.argmax(gaps)]
+    return Band(
+        float((last - (width - 1) / 2) / N_BINS % 1 - 0.5),
+        float(width / N_BINS),
+        float(decibels(level / max(floor, 1e-12 * level))),
+    )
+
+
+def _clipped(y: Complex) -> float:
+    """Of I and Q by a converter, or of the magnitude by a limiter."""
+    shares = []
+    for sizes in (abs(y.view(float)), abs(y)):
+        shares += list(np.mean(sizes >= sizes.max(axis=0) * (1 - 1e-6), axis=0) * sizes.any(axis=0))
+    rails = (y.view(float) == y.view(float).max(axis=0)) | (
+        y.view(float) == y.view(float).min(axis=0)
+    )
+    return float(max(*shares, *(rails.mean(axis=0) * y.view(float).any(axis=0))))
+
+
+def measure_levels(y: Complex) -> Levels:
+    """`y` is [sample, antenna], and not empty."""
+    dc = y.mean(axis=0)
+    spectrum = _spectrum(y - dc)
+    density = spectrum.sum(axis=1)
+    n_levels = max(len(np.unique(column.real)) for column in y[: 1 << 16].T)
+    clipped = _clipped(np.ascontiguousarray(y)) if n_levels >= FEWEST_LEVELS else 0.0
+    live = density.sum() > 0
+    return Levels(
+        np.var(y, axis=0),
+        dc,
+        clipped,
+        n_levels,
+        spectrum,
+        _spurs(density) if live else [],
+        _band(density) if live else None,
+    )

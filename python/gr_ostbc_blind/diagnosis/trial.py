@@ -1,0 +1,77 @@
+"""Tries a Receiver on an excerpt, after moving it to the link's frequency and sample rate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..blocks import arrays
+from ..blocks.transceiver import Receiver
+from ..links import PRESETS, Link, get_preset
+from ..links.base import CODE_RATES
+from ..support.checks import Complex
+
+CONSTELLATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam")
+
+
+@dataclass(frozen=True)
+class Trial:
+    status: dict[str, Any]
+    snr_db: float
+    offset_hz: float
+
+    @property
+    def delivered(self) -> float:
+        return self.status["good"] / max(self.status["good"] + self.status["bad"], 1)
+
+
+def moved(y: Complex, scale: float, centre: float, n_samples: int) -> Complex:
+    """Up to `n_samples` at the link's rate, of unit power. `scale` is the recording's samples for
+    each of those, and `centre` the signal's frequency in cycles for each of the recording's."""
+    y = y[: round(n_samples * scale)]
+    y = (y - y.mean(axis=0)) * np.exp(-2j * np.pi * centre * np.arange(len(y)))[:, None]
+    if scale != 1:
+        size = 1 << max(len(y), 1 << 16).bit_length()
+        spectrum, count = np.fft.fft(y, size, axis=0), round(size / scale)
+        half = min(size, count) // 2
+        middle = np.zeros((count - 2 * half, y.shape[1]))
+        y = np.fft.ifft(np.vstack([spectrum[:half], middle, spectrum[-half:]]), axis=0)
+        y = y[:n_samples]
+    return y / (np.std(y) + 1e-300)
+
+
+def try_link(y: Complex, link: Link) -> Trial | None:
+    """None for a link that these antennas, or `auto`, cannot receive."""
+    try:
+        receiver = Receiver(link.replace(n_rx=y.shape[1]))
+    except ValueError:
+        return None
+    for block in (receiver.synchroniser, receiver.packets):
+        block.set_log_level("error")  # type: ignore[union-attr]
+    arrays.play(y, receiver)
+    estimate = receiver.frames.latest()
+    snr_db = 10 * np.log10(max(estimate.snr, 1e-4))
+    return Trial(receiver.status(), snr_db, float(np.mean(estimate.offsets)) if estimate.snr else 0)
+
+
+def presets() -> dict[str, Link]:
+    """By the options that name them."""
+    return {f"--preset {name}": get_preset(name) for name in PRESETS}
+
+
+def variants(options: str, link: Link) -> dict[str, Link]:
+    """The link with each other constellation and FEC."""
+    codes = [{"fec": "none"}, {"fec": "convolutional"}]
+    codes += [{"fec": "ldpc", "code_rate": rate} for rate in CODE_RATES]
+    found = {}
+    for name in sorted(CONSTELLATIONS, key=lambda name: name != link.constellation.name):
+        for code in codes:
+            changes, own = {"constellation": name, **code}, link.to_dict()
+            words = [f"--set {key}={value}" for key, value in changes.items() if own[key] != value]
+            try:
+                found[" ".join([options, *words]).strip()] = link.replace(
+                    **{"code_rate": "1/2"} | changes
+                )
+            except ValueError:
+                continue
+    return found

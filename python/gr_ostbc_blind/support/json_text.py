@@ -1,0 +1,83 @@
+"""JSON as people type it: in any Unicode encoding, with comments and trailing commas."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+MAX_JSON_BYTES = 1 << 26
+TEXT_KEYS = ("title", "label")
+"""Their values stay text, whatever they look like."""
+
+_STRING = r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?'
+_COMMENT = re.compile(rf"({_STRING})|(?://|#)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
+_TRAILING_COMMA = re.compile(rf"({_STRING})|,(?=\s*[\]}}])")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]{1,20}(\.[0-9]*)?|(\.[0-9]+))([eE][+-]?[0-9]{1,3})?")
+_LEGACY_BYTE = re.compile("[\udc80-\udcff]")
+
+
+def _blanked(match: re.Match[str]) -> str:
+    """Strings stay, and so do the lines and columns of what follows."""
+    return match[1] or re.sub(r"[^\n]", " ", match[0])
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in pairs:
+        if values.setdefault(key, value) != value and key.strip():
+            raise ValueError(f"{key[:60]!r} is given twice, with different values")
+    return values
+
+
+def parse_json(data: bytes, name: str, *, foreign: bool = False) -> dict[str, Any]:
+    """A JSON object. In a `foreign` one, whose texts we only pass over, they may hold anything."""
+    if len(data) > MAX_JSON_BYTES:
+        raise ValueError(f"{name} is over {MAX_JSON_BYTES >> 20} MiB: is it the right file?")
+    encoding = json.detect_encoding(data)
+    text = data.decode(encoding, "surrogateescape" if "8" in encoding else "replace")
+    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0")
+    text = _TRAILING_COMMA.sub(_blanked, _COMMENT.sub(_blanked, text))
+    if not foreign and (legacy := _LEGACY_BYTE.search(text)):
+        line = text.count("\n", 0, legacy.start()) + 1
+        raise ValueError(f"{name} is not UTF-8 text (line {line}): save it as UTF-8")
+    try:
+        parsed = json.loads(
+            text, strict=False, object_pairs_hook=None if foreign else _without_repeats
+        )
+    except json.JSONDecodeError as error:
+        quoted = text[error.pos : error.pos + 1] in tuple("'\u201c\u201d\u2018\u2019")
+        hint = '. Texts go in straight double quotes, as in "this"' if quoted else ""
+        raise ValueError(f"{name} is not valid JSON: {error}{hint}") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is not valid JSON: {error}") from None
+    if not isinstance(parsed, dict):
+        raise ValueError(f"{name} must hold a JSON object, in braces")
+    return parsed
+
+
+def read_json(path: str | Path) -> dict[str, Any]:
+    with open(path, "rb") as file:
+        return parse_json(file.read(MAX_JSON_BYTES + 1), str(path))
+
+
+def unquoted(value: Any, depth: int = 0) -> Any:
+    """With numbers, true, false and null taken out of their quotes."""
+    if depth > 20:
+        return value
+    if isinstance(value, dict):
+        return {
+            k: v if k.strip().lower() in TEXT_KEYS else unquoted(v, depth + 1)
+            for k, v in value.items()
+        }
+    if isinstance(value, list):
+        return [unquoted(item, depth + 1) for item in value]
+    if not isinstance(value, str):
+        return value
+    if number := _NUMBER.fullmatch(value.strip()):
+        return float(value) if any(number.groups()) else int(value)
+    return {"true": True, "false": False, "null": None}.get(value.strip().lower(), value)
+
+
+def read_settings(path: str | Path) -> dict[str, Any]:
+    """A link or a sweep, which someone may have typed."""
+    return unquoted(read_json(path))
