@@ -68,7 +68,7 @@ class Scene:
         for path, column in zip(paths, y.T, strict=True):
             column.astype(np.complex64).tofile(path)
         graph, sink = gr.top_block(), blocks.vector_sink_b(1, len(payload))
-        receiver = ob.Receiver(self.receiver_link or self.link, **options)
+        receiver = ob.Receiver(self.receiver_link or self.link, **options).quiet()
         graph.connect(receiver, sink)
         measured = timed(graph, play(graph, paths, receiver))
         data, runs = bytes(sink.data()), receiver.packets.runs()

@@ -81,10 +81,8 @@ void tone_canceller::measure(cfloat* const* streams, const VectorXcf& dc, int co
 {
     for (int rx = 0; rx < d_amplitudes.cols(); ++rx) {
         kernels().mix(streams[rx], dc[rx], 0, -frequency, d_wave.data(), count);
-        d_amplitudes.col(rx) = d_wave.head(d_amplitudes.rows() * chunk)
-                                   .reshaped(chunk, Eigen::AutoSize)
-                                   .colwise()
-                                   .mean();
+        for (int i = 0; i < d_amplitudes.rows(); ++i)
+            d_amplitudes(i, rx) = d_wave.segment<chunk>(i * chunk).sum() * (1.0f / chunk);
     }
 }
 

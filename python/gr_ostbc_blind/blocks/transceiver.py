@@ -152,6 +152,12 @@ class Receiver(gr.hier_block2):
             self.msg_connect(block, port, self, port)
         native.collect_when_unused(self._impl, exposed)
 
+    def quiet(self) -> "Receiver":
+        """Stops it from logging why nothing decodes, for a caller that says so itself."""
+        for block in filter(None, (self.synchroniser, self.packets)):
+            block.set_log_level("error")
+        return self
+
     def status(self) -> dict[str, Any]:
         """The counters of the three blocks inside, which docs/blocks.md lists."""
         found = {} if self.synchroniser is None else self.synchroniser.status()

@@ -59,7 +59,9 @@ def _sweep_options(sweep: Parser) -> None:
         default=[],
         help="as in n_paths=6 or snr_db=5",
     )
-    sweep.add_argument("--methods", metavar="A,B", help="default: auto,informed")
+    sweep.add_argument(
+        "--methods", metavar="A,B", help="names, or file.py:function (default: auto,informed)"
+    )
     sweep.add_argument(
         "--over", metavar="NAME", help="a link or channel parameter (default: snr_db)"
     )

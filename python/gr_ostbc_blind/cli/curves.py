@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import runpy
 from pathlib import Path
 from typing import Any
 
@@ -26,17 +27,32 @@ def _values(text: str) -> list[Any]:
     return [round(first + i * step, 9) for i in range(math.floor((last - first) / step + 1e-9) + 1)]
 
 
+def _method(name: str) -> Any:
+    """A name, or the function that file.py:function stands for."""
+    path, _, function = name.rpartition(":")
+    if not path.endswith(".py"):
+        return name
+    found = runpy.run_path(path, run_name="own_estimator").get(function)
+    if not callable(found):
+        raise ValueError(f"{path} defines no function {checks.shown(function)}")
+    return found
+
+
 def _print_table(results: Results, metrics: list[str]) -> None:
     rows = results.rows()
     width = max(len(row["method"]) for row in rows) + 1
     print(
         f"{results.sweep.over:>10}  {'method':{width}}   frames",
-        *(f"{name:>20}" for name in metrics),
+        *(f"{name:>10}{'':21}" for name in metrics),
     )
     for row in rows:
         cells = [
             f"{row.get(name, math.nan):10.3e}"
-            + (f" ±{row[f'{name}_high'] - row[name]:8.1e}" if f"{name}_high" in row else " " * 10)
+            + (
+                f" ({row[f'{name}_low']:.1e} to {row[f'{name}_high']:.1e})"
+                if f"{name}_high" in row
+                else " " * 21
+            )
             for name in metrics
         ]
         print(
@@ -61,7 +77,7 @@ def sweep(args: argparse.Namespace) -> int:
     given = {
         "link": link_description(args, base.link),
         "channel": base.channel | assignments("--channel", args.channel),
-        "methods": args.methods and [name.strip() for name in args.methods.split(",")],
+        "methods": args.methods and [_method(name.strip()) for name in args.methods.split(",")],
         "values": args.values and _values(args.values),
         **{key: getattr(args, key) for key in ("over", "frames", "errors", "seed")},
     }

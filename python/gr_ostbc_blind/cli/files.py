@@ -20,8 +20,8 @@ from .inspecting import link_of, print_findings, recording_of
 from .settings import link_description
 
 DEFAULT_LINK = {"preset": "flat-2x2"}
-HINTS = """  `ostbc-blind inspect` finds nothing wrong where the signal begins. Later on it may have faded,
-  left the {offset:g} Hz that are searched, or lost samples: see `inspect --plot`."""
+HINTS = """  Nothing is wrong where the signal begins. Later on it may have faded, left the
+  {offset:g} Hz that are searched, or lost samples: see `ostbc-blind inspect --plot`."""
 
 CODES_KEY = """
 multiplicity  real dimensions that second-order statistics leave open, with one receive antenna

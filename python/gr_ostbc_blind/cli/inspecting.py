@@ -3,7 +3,6 @@
 import argparse
 import json
 import sys
-import textwrap
 from typing import Any, TextIO
 
 import numpy as np
@@ -43,12 +42,7 @@ def recording_of(args: argparse.Namespace) -> Recording:
 
 def print_findings(findings: list[Finding], file: TextIO) -> None:
     for cause, message in findings:
-        print(
-            textwrap.fill(
-                f"{cause}: {message}", 100, subsequent_indent="    ", break_on_hyphens=False
-            ),
-            file=file,
-        )
+        print(f"{cause}: {message}", file=file)
 
 
 def _print_measurements(report: dict[str, Any]) -> None:
@@ -72,6 +66,7 @@ def _print_measurements(report: dict[str, Any]) -> None:
             f"rate       {report['implied_sample_rate']:.0f} S/s by the sync words; "
             f"{report['sample_rate']:.0f} assumed"
         )
+    if "tx_delays" in report:
         print(f"strength   [tx][rx] {shown('link_strength_db')} dB")
         print(f"delays     tx {shown('tx_delays')}, rx {shown('rx_delays')} samples")
     if "packets" in report:

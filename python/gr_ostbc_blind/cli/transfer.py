@@ -176,9 +176,7 @@ def receive_file(
 
     def attempt(link: Link, resamplers: list[Any], *notes: str) -> Report:
         with progress_bar(recording.n_samples, "S", progress) as show:
-            graph, receiver = gr.top_block(), Receiver(link, method)
-            for block in (receiver.synchroniser, receiver.packets):
-                block.set_log_level("error")  # type: ignore[union-attr]
+            graph, receiver = gr.top_block(), Receiver(link, method).quiet()
             source = RecordingSource(recording, on_progress=show)
             for port in range(link.n_rx):
                 graph.connect((source, port), *resamplers[port : port + 1], (receiver, port))
@@ -241,7 +239,7 @@ def loopback(
     graph, transmitter, receiver = (
         gr.top_block(),
         _file_transmitter(link, payload),
-        Receiver(link, method, keep_bad=True),
+        Receiver(link, method, keep_bad=True).quiet(),
     )
     counter = ErrorCounter(payload.read_bytes(), repeat=False)
     graph.connect(source, transmitter)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..links import Link
-from ..support.checks import Real
-from .words import WordFinder, Words
+from ..support.checks import Complex, Real
+from .words import SEARCHED_SAMPLES, Words, words_in
 
 DEAD = 0.015
 """Of the best antenna's power: -18 dB. Two Rayleigh links fade so far once in a thousand draws."""
-HEARS_NOTHING = 0.03
-"""The share of its own power that words explain, on an antenna with only noise."""
+UNRELATED = 0.003
+"""The squared correlation with every other antenna, of one that has only its own noise."""
 
 
 @dataclass(frozen=True)
@@ -22,47 +22,71 @@ class Antennas:
     dead_rx: list[int]
     tx_delays: Real
     rx_delays: Real
-    """After the earliest live antenna, in the recording's samples."""
+    """After the earliest live antenna, in the link's samples."""
 
 
-def _from_earliest(delays: Real, dead: list[int]) -> Real:
-    live = ~np.isin(np.arange(len(delays)), dead)
-    return np.where(live, delays - delays[live].min(), 0)
+def _links(y: Complex, link: Link, words: Words) -> tuple[Real, Real]:
+    """The power and the delay of the link from each transmit antenna to one receive antenna."""
+    air, wave = link.air_format(), link.waveform
+    length, band = air.chirp_samples, wave.band / wave.oversampling
+    t = np.arange(length) - (length - 1) / 2
+    chirp = np.exp(1j * np.pi * band * t**2 / length) * np.sqrt(band) / length
+    y = np.pad(y * np.exp(-2j * np.pi * words.centre * np.arange(len(y))), air.word_samples * 2)
+    y = y.conj() if words.is_mirrored else y
+    reach, window = round(0.45 * length), round((wave.spread + 3 / wave.band) * wave.oversampling)
+    powers, delays = np.zeros((2, 2, link.n_tx))
+    for half, tx in np.ndindex(2, link.n_tx):
+        slot = 2 * link.n_tx - 1 - tx if half else tx
+        firsts = np.round(words.starts).astype(int) + 2 * air.word_samples + slot * length - reach
+        parts = (y[first : first + length + 2 * reach] for first in firsts)
+        profile = np.mean(
+            [abs(np.correlate(p, chirp.conj() if half else chirp)) ** 2 for p in parts], axis=0
+        )
+        profile -= np.median(profile)
+        powers[half, tx] = np.convolve(profile, np.ones(window), "valid").max()
+        weights = np.maximum(profile - profile.max() / 4, 0) + 1e-300
+        delays[half, tx] = np.average(np.arange(-reach, reach + 1), weights=weights)
+    return np.maximum(powers.mean(axis=0), 0), delays.mean(axis=0)
 
 
-def measure_antennas(finder: WordFinder, words: Words, n_rx: int) -> Antennas:
-    """Each receive antenna is timed by its own words, since it may be far from the others."""
-    own = [
-        finder.find(words.shape, words.centre, [rx]) if n_rx > 1 else words for rx in range(n_rx)
+def _lateness(own: Words, common: Words) -> float:
+    apart = np.subtract.outer(own.starts, common.starts)
+    return float(np.median(apart[np.arange(len(apart)), np.argmin(abs(apart), axis=1)]))
+
+
+def _from_earliest(delays: Real, live: Real) -> Real:
+    return np.where(live, delays - delays[live].min(), 0) if live.any() else np.zeros(len(delays))
+
+
+def measure_antennas(y: Complex, link: Link) -> Antennas | None:
+    """`y` is at the link's rate. Each receive antenna is timed by its own words, if it shows any,
+    since it may be far from the others."""
+    y = y[:SEARCHED_SAMPLES]
+    own = [words_in(y[:, [rx]], link) for rx in range(y.shape[1])]
+    common = (words_in(y, link) if len(own) > 1 else None) or next(filter(None, own), None)
+    if common is None:
+        return None
+    own = [w if w and 2 * len(w.starts) >= len(common.starts) else None for w in own]
+    measured = [
+        _links(column, link, words or common) for column, words in zip(y.T, own, strict=True)
     ]
-    strengths, shares, delays = finder.links(words)
-    period = words.period()
-    for rx, found in enumerate(own):
-        if found is None or found.is_mirrored != words.is_mirrored:
-            continue
-        apart = np.subtract.outer(found.starts, words.starts)
-        late = float(np.median(apart[np.arange(len(apart)), np.argmin(abs(apart), axis=1)]))
-        late = (late + period / 2) % period - period / 2 if period else late
-        if abs(late) > words.shape.length / 4:
-            alone = finder.links(found)
-            strengths[:, rx], shares[:, rx], delays[:, rx] = (each[:, rx] for each in alone)
-            delays[:, rx] += late
-    by_rx, explained = strengths.sum(axis=0), shares.sum(axis=0)
-    is_deaf = (by_rx < DEAD * by_rx.max()) & (explained < explained.max() / 4)
-    is_deaf |= explained < HEARS_NOTHING * explained.max()
-    dead_rx = np.flatnonzero(is_deaf).tolist()
-    weights = np.where(is_deaf, 0, shares) + 1e-12
-    by_tx = weights.sum(axis=1)
-    dead_tx = np.flatnonzero(by_tx < DEAD * by_tx.max()).tolist()
-    rx_delays = np.average(delays, axis=0, weights=weights**2)
-    tx_delays = np.average(delays - rx_delays, axis=1, weights=weights**2)
-    rx_delays = np.average(delays - tx_delays[:, None], axis=0, weights=weights**2)
+    strengths, delays = np.transpose(measured, (1, 2, 0))
+    has_words, covariance = np.array([words is not None for words in own]), abs(y.T @ y.conj())
+    powers = np.diag(covariance) + 1e-100
+    related = np.max(covariance**2 / np.outer(powers, powers) - np.eye(len(own)), axis=0)
+    by_rx = strengths.sum(axis=0)
+    is_dead_rx = (by_rx < DEAD * by_rx[has_words].max(initial=0)) & (powers < powers.max() / 4)
+    is_dead_rx |= ~has_words & has_words.any() & (related < UNRELATED)
+    weights = np.where(is_dead_rx, 0, strengths) + 1e-100
+    is_dead_tx = weights.sum(axis=1) < DEAD * weights.sum(axis=1).max()
+    centred = delays - np.average(delays, axis=0, weights=weights)
+    late = np.array([_lateness(words, common) if words else 0 for words in own])
     return Antennas(
         strengths,
-        dead_tx,
-        dead_rx,
-        _from_earliest(tx_delays, dead_tx),
-        _from_earliest(rx_delays, dead_rx),
+        np.flatnonzero(is_dead_tx).tolist(),
+        np.flatnonzero(is_dead_rx).tolist(),
+        _from_earliest(np.average(centred, axis=1, weights=weights**2), ~is_dead_tx),
+        _from_earliest(late, has_words),
     )
 
 
@@ -70,4 +94,4 @@ def tolerated_skew(link: Link) -> float:
     """In the link's samples. Beyond half the echoes that it allows, the true echoes may not fit; a
     link that allows none suffers from a third of a symbol."""
     wave = link.waveform
-    return wave.oversampling * (0.6 * wave.spread if wave.lead else 0.35)
+    return wave.oversampling * (0.5 * wave.spread if wave.lead else 0.35)

@@ -73,10 +73,9 @@ def of_spurs(levels: Levels, rate: float) -> Iterator[Finding]:
 def of_strangers(band: Band | None, words: Words | None, rate: float, link: Link | None) -> Finding:
     """Where no link of ours could be named."""
     if words:
-        period = f", {words.period():.0f} samples apart," if words.period() else ""
         return Finding(
             "other_link",
-            f"sync words of {words.shape.n_tx} transmit antennas{period} fit neither this link "
+            f"sync words come every {words.period():.0f} samples, which fits neither this link "
             "nor a preset. Give the transmitter's own with --link FILE.",
         )
     if band is None:
@@ -85,7 +84,10 @@ def of_strangers(band: Band | None, words: Words | None, rate: float, link: Link
             "there is only noise. Check the tuning, the antenna and the gain, and that the "
             "transmitter was on; in a raw file, --format and --channels.",
         )
-    where = f"a signal {band.width * rate:.4g} Hz wide at {band.centre * rate:+.4g} Hz, {band.contrast_db:.0f} dB above the noise,"
+    where = (
+        f"a signal {band.width * rate / 1e3:.4g} kHz wide at {band.centre * rate / 1e3:+.4g} kHz, "
+        f"{band.contrast_db:.0f} dB above the noise,"
+    )
     own = link.waveform.band * link.symbol_rate / rate if link else 0
     if band.contrast_db < FAINT_DB and 0.6 * own < band.width < 1.5 * own:
         return Finding(
@@ -144,18 +146,20 @@ def of_antennas(
             f"transmit antenna {tx} is not heard, or is in a deep fade. Check its cable, port and "
             "gain.",
         )
-    limit = tolerated_skew(link) * scale / (1.5 if is_failing and link.waveform.lead else 1)
+    limit = tolerated_skew(link) * (1 if is_failing else 2)
     if antennas.rx_delays.max() > limit:
-        skips = ",".join(f"{delay:.0f}" for delay in antennas.rx_delays)
+        skips = ",".join(f"{delay * scale:.0f}" for delay in antennas.rx_delays)
         yield Finding(
             "late_antenna",
-            f"receive antenna {np.argmax(antennas.rx_delays)} is {antennas.rx_delays.max():.1f} "
+            f"receive antenna {np.argmax(antennas.rx_delays)} is "
+            f"{antennas.rx_delays.max() * scale:.1f} "
             f"samples late. Use --skip {skips}, and start the channels together.",
         )
     if antennas.tx_delays.max() > limit:
         yield Finding(
             "late_antenna",
-            f"transmit antenna {np.argmax(antennas.tx_delays)} is {antennas.tx_delays.max():.1f} "
+            f"transmit antenna {np.argmax(antennas.tx_delays)} is "
+            f"{antennas.tx_delays.max() * scale:.1f} "
             "samples late. Give the Transmitter a time_ahead, so that the radio starts them "
             "together.",
         )

@@ -10,13 +10,15 @@ from ..links import Link
 from ..support.checks import Complex
 from .levels import Band
 from .trial import Trial, moved, presets, try_link, variants
-from .words import SEARCHED_SAMPLES, WordFinder, Words, WordShape
+from .words import SEARCHED_SAMPLES, WordFinder, Words, sweep_of
 
 SCALE_STEP = 1.03
 """A chirp still compresses when its scale is wrong by half of this."""
-CONVINCING = 0.6
-"""A score that no word of a wrong shape reaches."""
+LIKE_SWEEP = 0.1
+"""How far the logarithm of a scale may lie from what the chirps' sweep implies."""
 TRIED_SEGMENTS = 4
+LEAD = 64
+"""Over the root of the sweep: about eight chirps, which are taken before the first word."""
 
 
 @dataclass(frozen=True)
@@ -30,83 +32,80 @@ class Identity:
     trial: Trial | None = None
 
 
-def _scales(link: Link, band: Band | None) -> list[float]:
-    """Fading and the pulse's skirts move the edges of a band by up to a fifth."""
+def _tries(
+    links: dict[str, Link], expected: dict[str, float], band: Band | None
+) -> Iterator[tuple[Link, float, float]]:
+    """Each word at its expected scale; then at those that the band implies; then at any frequency.
+
+    A word of two antennas is the middle of one of four, so it finds that too.
+    """
+    centre, (first, *_) = band.centre if band else 0.0, links
+    shapes = {
+        (link.waveform, link.n_tx if name == first else 2): name
+        for name, link in reversed(links.items())
+    }
+    names = [name for name in links if name in shapes.values()]
+    yield links[first], expected[first], 0.0
+    yield from ((links[name], expected[name], centre) for name in names)
     if band is None:
-        return []
-    guess = WordShape.of(link).band / band.width * (1.15 if link.waveform.oversampling > 1 else 1)
-    return [guess * SCALE_STEP**i for i in sorted(range(-7, 8), key=abs)]
+        return
+    for name in [name for name in names if name == first or links[name].waveform.lead]:
+        wave = links[name].waveform
+        # Fading and the pulse's skirts move the edges of a band by up to a fifth.
+        guess = (
+            wave.band / (wave.oversampling * band.width) * (1.15 if wave.oversampling > 1 else 1)
+        )
+        yield from (
+            (links[name], guess * SCALE_STEP**i, centre) for i in sorted(range(-7, 8), key=abs)
+        )
+    yield from ((links[first], expected[first], centre) for centre in np.arange(-0.5, 0.5, 0.125))
 
 
 def find_words(
-    finder: WordFinder, links: list[tuple[Link, float]], band: Band | None
+    y: Complex, links: dict[str, Link], expected: dict[str, float], band: Band | None
 ) -> Words | None:
-    """The best of each link's word at its expected scale, and then at those that the band
-    implies."""
-
-    def places() -> Iterator[list[tuple[WordShape, float]]]:
-        centre = band.centre if band else 0.0
-        shapes = list(dict.fromkeys(WordShape.of(*pair) for pair in links))
-        yield [(shapes[0], 0.0), (shapes[0], centre)]
-        yield [(shape, centre) for shape in shapes[1:]]
-        kinds = {
-            (link.n_tx, round(WordShape.of(link).band * WordShape.of(link).length / 8)): link
-            for link, _ in reversed(links)
-        }
-        for link in reversed(kinds.values()):
-            yield [(WordShape.of(link, scale), centre) for scale in _scales(link, band)]
-        yield [(shapes[0], c) for c in np.arange(-0.5, 0.5, max(shapes[0].band / 4, 0.05))]
-
-    best = None
-    for group in places():
-        for found in (finder.find(*place) for place in group):
-            if found and not (best and best.score >= found.score):
-                best = found
-        if best and best.score > CONVINCING:
-            break
-    again = best and finder.find(best.shape, best.centre)
-    return again if again and best and again.score > 0.9 * best.score else best
+    """The first that keep a period, or else the first at all."""
+    narrow = 1 << min(max(int(math.log2(0.4 / band.width)), 0), 3) if band else 1
+    finder, lone = WordFinder(y, SEARCHED_SAMPLES * narrow), None
+    for link, scale, centre in _tries(links, expected, band):
+        found = finder.find(link, scale, centre)
+        if found and (found.period() or len(y) < 3 * scale * link.air_format().segment_samples):
+            return found
+        lone = lone or found
+    return lone
 
 
 def _scales_for(link: Link, words: Words, expected: float) -> list[tuple[float, float]]:
     """Scales at which `link` could have sent these words, each with how unlikely it is."""
-    air, period = link.air_format(), words.period()
-    rough = words.shape.length / air.chirp_samples
-    near = 2 * math.log(SCALE_STEP)
-    scales = [
-        period / samples
-        for samples in (air.segment_samples, air.segment_samples + air.closing_samples)
-        if period
-    ]
-    exact = [s for s in scales if abs(math.log(s / rough)) < 2 * near]
-    if any(abs(s / expected - 1) < 1e-3 for s in exact):
-        return [(0, expected), *((0.5, s) for s in exact if abs(s / expected - 1) < 1e-3)]
+    air, period, rough = link.air_format(), words.period(), math.sqrt(sweep_of(link) / words.sweep)
+    lengths = (air.segment_samples, air.segment_samples + air.closing_samples) if period else ()
+    exact = [s for n in lengths if abs(math.log((s := (period or 0) / n) / rough)) < LIKE_SWEEP]
+    if near := [s for s in exact if abs(s / expected - 1) < 1e-3]:
+        return [
+            (0, expected if abs(near[0] / expected - 1) < link.max_clock_ppm * 1e-6 else near[0])
+        ]
     found = [(1 + i + abs(math.log(s / rough)), s) for i, s in enumerate(exact)]
-    return [*found, (1.5, expected)] if abs(math.log(expected / rough)) < near else found
+    return [*found, (1.5, expected)] if abs(math.log(expected / rough)) < LIKE_SWEEP / 2 else found
 
 
 def identify(
     y: Complex, rate: float | None, link: Link | None, band: Band | None
-) -> tuple[WordFinder, Words | None, Identity | None]:
+) -> tuple[Words | None, Identity | None]:
     """Tries the link that was given, then the presets, then their other constellations and codes.
     If none decodes, the likeliest stands."""
     links = ({"": link} if link else {}) | presets()
     expected = {name: (rate or each.sample_rate) / each.sample_rate for name, each in links.items()}
     if link:  # the presets run at its rate
         expected = dict.fromkeys(links, expected[""])
-    narrow = 1 << min(max(int(math.log2(0.4 / band.width)), 0), 3) if band else 1
-    finder = WordFinder(y, SEARCHED_SAMPLES * narrow)
-    words = find_words(finder, [(links[name], expected[name]) for name in links], band)
-    if words is None:
-        return finder, None, None
+    if (words := find_words(y, links, expected, band)) is None:
+        return None, None
     ranked = sorted(
         (doubt + 0.01 * place, scale, name)
         for place, (name, each) in enumerate(links.items())
-        if each.n_tx == words.shape.n_tx or not name
         for doubt, scale in _scales_for(each, words, expected[name])
     )
     candidates = [Identity(name, links[name], scale, words) for _, scale, name in ranked]
-    first = max(int(words.starts[0] - 4 * words.shape.n_tx * words.shape.length), 0)
+    first = max(int(words.starts[0] - LEAD / math.sqrt(words.sweep)), 0)
     excerpts: dict[tuple[float, int], Complex] = {}
 
     def tried(candidate: Identity) -> Identity:
@@ -118,13 +117,15 @@ def identify(
     failed = []
     for candidate in map(tried, candidates):
         if candidate.trial and candidate.trial.status["good"]:
-            return finder, words, candidate
+            return words, candidate
         failed.append(candidate)
-    if not failed:
-        return finder, words, None
+    if not failed or not (
+        words.period() or len(y) < 3 * failed[0].link.air_format().segment_samples
+    ):
+        return words if words.period() else None, None
     likeliest = failed[0]
     for options, other in variants(likeliest.options, likeliest.link).items():
         candidate = tried(replace(likeliest, options=options, link=other))
         if candidate.trial and candidate.trial.status["good"]:
-            return finder, words, candidate
-    return finder, words, likeliest
+            return words, candidate
+    return words, likeliest

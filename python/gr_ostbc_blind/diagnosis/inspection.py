@@ -57,12 +57,15 @@ class Inspection:
                     "above_noise_db": band.contrast_db,
                 },
             }
-        if self.identity and self.antennas:
+        if self.identity:
             report |= {
                 "link": self.identity.link.to_dict(),
                 "link_options": self.identity.options,
                 "offset_hz": self.offset_hz,
                 "implied_sample_rate": self.implied_rate,
+            }
+        if self.antennas:
+            report |= {
                 "link_strength_db": np.maximum(decibels(self.antennas.strengths), -200).tolist(),
                 "tx_delays": self.antennas.tx_delays.tolist(),
                 "rx_delays": self.antennas.rx_delays.tolist(),
@@ -118,13 +121,13 @@ def inspect_recording(recording: Recording, link: Link | None = None) -> Inspect
         return found
     levels = found.levels = measure_levels(y)
     y = y / np.sqrt(levels.power.max())
-    finder, words, identity = identify(y, rate, link, levels.band)
+    words, identity = identify(y, rate, link, levels.band)
     of_levels = list(causes.of_levels(levels, max(track.step for track in recording.tracks)))
     spurs = list(causes.of_spurs(levels, rate))
     if identity is None:
         stranger = causes.of_strangers(levels.band, words, rate, link)
-        found.findings = (
-            [*of_levels, stranger, *spurs] if levels.band else [stranger, *of_levels, *spurs]
+        found.findings = sorted(
+            [stranger, *of_levels, *spurs], key=lambda f: f.cause != "low_level"
         )
         return found
 
@@ -132,7 +135,9 @@ def inspect_recording(recording: Recording, link: Link | None = None) -> Inspect
     of_identity = _follow(found, identity, y, link)
     trial = found.trial
     is_failing = trial is None or trial.delivered < causes.HEALTHY
-    found.antennas = measure_antennas(finder, identity.words, y.shape[1])
+    found.antennas = (
+        measure_antennas(found.corrected, identity.link) if found.corrected is not None else None
+    )
     of_antennas = list(
         causes.of_antennas(found.antennas, identity.link, identity.scale, is_failing)
     )

@@ -30,20 +30,15 @@ def decibels(ratio: Any) -> Any:
 def excerpt_of(recording: Recording) -> tuple[Complex, int, Real]:
     """[sample, antenna] from where the signal begins; that place; and each chunk's power."""
 
-    def finite(streams: list[Any]) -> Complex:
-        return np.nan_to_num(np.transpose(streams).astype(complex), posinf=0, neginf=0)
-
     chunks = zip(range(SCANNED_SAMPLES // CHUNK_SAMPLES), recording.chunks(), strict=False)
+    some = (np.array([stream[::3] for stream in streams], complex) for _, streams in chunks)
     powers = np.array(
-        [np.var(finite([s[::3] for s in streams]), axis=0).sum() for _, streams in chunks]
+        [np.var(np.nan_to_num(part, posinf=0, neginf=0), axis=1).sum() for part in some]
     )
     first, count = 0, EXCERPT_SAMPLES // CHUNK_SAMPLES
     if len(powers) > count:
         first = min(max(int(np.argmax(powers >= powers.max() / 2)) - 1, 0), len(powers) - count)
-    chunks = zip(range(first + count), recording.chunks(), strict=False)
-    parts = [finite(streams) for i, streams in chunks if i >= first]
-    samples = np.concatenate(parts) if parts else np.zeros((0, recording.n_channels), complex)
-    return samples, first * CHUNK_SAMPLES, powers
+    return recording.read(EXCERPT_SAMPLES, first * CHUNK_SAMPLES), first * CHUNK_SAMPLES, powers
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from ..blocks import arrays
 from ..blocks.transceiver import Receiver
 from ..links import PRESETS, Link, get_preset
 from ..links.base import CODE_RATES
+from ..recordings import resampled
 from ..support.checks import Complex
 
 CONSTELLATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam")
@@ -29,25 +30,16 @@ def moved(y: Complex, scale: float, centre: float, n_samples: int) -> Complex:
     """Up to `n_samples` at the link's rate, of unit power. `scale` is the recording's samples for
     each of those, and `centre` the signal's frequency in cycles for each of the recording's."""
     y = y[: round(n_samples * scale)]
-    y = (y - y.mean(axis=0)) * np.exp(-2j * np.pi * centre * np.arange(len(y)))[:, None]
-    if scale != 1:
-        size = 1 << max(len(y), 1 << 16).bit_length()
-        spectrum, count = np.fft.fft(y, size, axis=0), round(size / scale)
-        half = min(size, count) // 2
-        middle = np.zeros((count - 2 * half, y.shape[1]))
-        y = np.fft.ifft(np.vstack([spectrum[:half], middle, spectrum[-half:]]), axis=0)
-        y = y[:n_samples]
+    y = resampled(y - y.mean(axis=0), scale, centre)
     return y / (np.std(y) + 1e-300)
 
 
 def try_link(y: Complex, link: Link) -> Trial | None:
     """None for a link that these antennas, or `auto`, cannot receive."""
     try:
-        receiver = Receiver(link.replace(n_rx=y.shape[1]))
+        receiver = Receiver(link.replace(n_rx=y.shape[1])).quiet()
     except ValueError:
         return None
-    for block in (receiver.synchroniser, receiver.packets):
-        block.set_log_level("error")  # type: ignore[union-attr]
     arrays.play(y, receiver)
     estimate = receiver.frames.latest()
     snr_db = 10 * np.log10(max(estimate.snr, 1e-4))

@@ -251,12 +251,12 @@ class Link(ABC):
             chirp_amplitude=min(self.amplitude * math.sqrt(self.n_tx), max(0.7, self.amplitude)),
         )
 
-    def sync_settings(self, false_alarm: float) -> Any:
+    def sync_settings(self, false_alarm: float, n_rx: int = 0) -> Any:
         wave = self.waveform
         most = (0.25 if wave.common_offset else 0.2) * wave.band * self.symbol_rate
         checks.number("max_offset_hz, on the air,", self.offset_limit_hz, 0, most)
         return native.sync_settings(
-            n_rx=self.n_rx,
+            n_rx=n_rx or self.n_rx,
             window_samples=self._window_samples,
             lead_symbols=wave.lead,
             max_offset=2 * math.pi * self.offset_limit_hz / self.sample_rate,

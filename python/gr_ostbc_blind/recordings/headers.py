@@ -16,7 +16,8 @@ from .tracks import MAX_ANTENNAS, RealSamples, Recording, Track, component_type,
 HEAD_BYTES = 512
 UNREADABLE = {
     b"fLaC": "FLAC", b"\x89HDF\r\n": "HDF5", b"MATLAB 5": "MATLAB", b"MATLAB 7": "MATLAB",
-    b"ZIQ_": "SatDump's ZIQ", b"\x1f\x8b\x08": "gzip", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd",
+    b"ZIQ_": "SatDump's ZIQ", b"\x1f\x8b\x08": "gzip", b"\xfd7zXZ": "xz",
+    b"\x28\xb5\x2f\xfd": "zstd",
     b"PK\x03\x04": "zip", b"riff\x2e\x91\xcf\x11": "Wave64", b"TDSm": "NI's TDMS",
 }  # fmt: skip
 """Better refused by name than read as noise."""

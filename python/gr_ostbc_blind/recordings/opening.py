@@ -138,10 +138,7 @@ def _in_folder(path: Path, member: str | None = None) -> Recording:
 
     names = _stream_names(files, path.name) if path.suffix.lower() == COLLECTION else [path.name]
     names = _chosen(names, member, path) if member else names
-    if len(names) > 1:
-        recording = _joined(files, names, path, True)
-    else:
-        recording = _pair(files, names[0])
+    recording = _joined(files, names, path, True)
     recording.files = used
     stem = recording.origin.collection if recording.origin else ""
     if stem and not member and path.suffix.lower() != COLLECTION:

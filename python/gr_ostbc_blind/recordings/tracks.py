@@ -167,6 +167,17 @@ class Recording:
     def n_samples(self) -> int:
         return max(track.n_samples for track in self.tracks)
 
+    def read(self, count: int, first: int = 0) -> checks.Complex:
+        """[sample, antenna]: up to `count` from `first` on, with zeros for what is not finite."""
+        parts, position = [np.zeros((0, self.n_channels), complex)], 0
+        for streams in self.chunks():
+            if position >= first + count:
+                break
+            wanted = slice(max(first - position, 0), first + count - position)
+            parts.append(np.stack([stream[wanted] for stream in streams], axis=1).astype(complex))
+            position += len(streams[0])
+        return np.nan_to_num(np.concatenate(parts), posinf=0, neginf=0)
+
     def chunks(self) -> Iterator[list[Samples]]:
         """An array for each antenna. One that ends early is continued with zeros."""
         skips, cycles = self.skips or [0] * self.n_channels, self.shift
@@ -174,7 +185,7 @@ class Recording:
             yield from self._as_stored()
             return
         held = [np.zeros(0, np.complex64)] * self.n_channels
-        done, left = 0, list(skips)
+        done, left, dc = 0, list(skips), np.zeros(self.n_channels, np.complex64)
         for streams in self._as_stored():
             held = [np.concatenate([h, s[n:]]) for h, s, n in zip(held, streams, left, strict=True)]
             left = [max(n - len(streams[0]), 0) for n in left]
@@ -182,7 +193,12 @@ class Recording:
                 turns = np.exp(-2j * np.pi * cycles * np.arange(done, done + count)).astype(
                     np.complex64
                 )
-                yield [stream[:count] * turns for stream in held]
+                # The radio's DC would become a tone in the band.
+                means = np.nan_to_num(
+                    [stream[:count].mean() for stream in held], posinf=0, neginf=0
+                )
+                dc += (means - dc) * bool(cycles) * count / min(done + count, 16 * CHUNK_SAMPLES)
+                yield [(s[:count] - level) * turns for s, level in zip(held, dc, strict=True)]
                 held, done = [stream[count:] for stream in held], done + count
 
     def _as_stored(self) -> Iterator[list[Samples]]:

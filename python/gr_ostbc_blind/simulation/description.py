@@ -1,13 +1,24 @@
 """What a sweep simulates, in a form that JSON can hold. docs/sweeps.md lists the keys."""
 
 import dataclasses
+import hashlib
+import inspect
+import json
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ..links import Link, link_from_dict
 from ..support import checks
+from .profiles import PROFILES, measured_channels
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+MODES = ("frames", "consecutive", "synchronised")
+PILOT_WIENER = "pilot_wiener"
+OWN = "own"
+"""Stands for a user's function, in a Case and in stored results."""
+Estimator = Callable[[Any, Link], Any]
 
 Record = TypeVar("Record", "Conditions", "Method", "Sweep")
 
@@ -17,6 +28,19 @@ def _from_dict(kind: type[Record], what: str, given: Any) -> Record:
         raise ValueError(f"{what} must be a JSON object, not {checks.shown(given)}")
     names = [f.name for f in dataclasses.fields(kind)]
     return kind(**{checks.choice(f"{what} key", key, names): v for key, v in given.items()})
+
+
+def _plain(value: Any) -> Any:
+    """For what JSON does not take as it is."""
+    if hasattr(value, "to_json"):
+        return value.to_json()
+    return (
+        value.tolist()
+        if hasattr(value, "tolist")
+        else list(value)
+        if isinstance(value, range)
+        else str(value)
+    )
 
 
 def _object(name: str, value: Any) -> dict[str, Any]:
@@ -47,6 +71,75 @@ class Conditions:
     """A random offset, uniform within this much of `cfo`; in `distributed`, for each link."""
     training_only: bool = False
     """In `distributed`: no data follow the training, as the Cramér-Rao bound assumes."""
+    measured: str | None = None
+    """A .npy file of channels, which the frames take in turn."""
+
+    mode: str = "frames"
+    """Each frame on its own; "consecutive" bare frames; or the whole "synchronised" chain."""
+    run_frames: int = 48
+    """In the other modes: frames that pass through one draw of the channel."""
+    profile: str | None = None
+    delay_spread_ns: float | None = None
+    doppler_hz: float | None = None
+    k_factor: float | None = None
+    tx_correlation: float | None = None
+    rx_correlation: float | None = None
+    phase_noise_hz: float | None = None
+    interference_db: float | None = None
+    interference_hz: float | None = None
+    interference_width_hz: float | None = None
+    """These go to MimoChannel."""
+
+    @property
+    def effects(self) -> dict[str, float]:
+        """MimoChannel's own parameters, as far as they are given."""
+        names = [f.name for f in dataclasses.fields(self)]
+        given = {name: getattr(self, name) for name in names[names.index("doppler_hz") :]}
+        return {name: value for name, value in given.items() if value is not None}
+
+    @property
+    def is_block_fading(self) -> bool:
+        """The papers' model: no more than a channel, an offset and noise for each frame."""
+        return self.mode == "frames" and not self.effects and self.profile is None
+
+    def _check_model(self) -> None:
+        object.__setattr__(self, "mode", checks.choice("mode", self.mode, MODES))
+        object.__setattr__(
+            self, "run_frames", checks.integer("run_frames", self.run_frames, 1, 4096)
+        )
+        for name, value in self.effects.items():
+            checks.number(name, value)
+        if (self.profile is None) != (self.delay_spread_ns is None):
+            raise ValueError("profile and delay_spread_ns go together")
+        if self.profile is not None:
+            object.__setattr__(self, "profile", checks.choice("profile", self.profile, PROFILES))
+            checks.number("delay_spread_ns", self.delay_spread_ns, 0, 1e9)
+        if self.measured is not None:
+            object.__setattr__(self, "measured", str(self.measured))
+            measured_channels(self.measured)
+        is_given = self.taps is not None or self.measured is not None
+        sources = (
+            self.taps,
+            self.measured,
+            self.profile,
+            self.path_delays or self.n_paths > 1 or None,
+        )
+        if sum(source is not None for source in sources[1:]) > 1 or (
+            self.taps and (self.measured or self.profile)
+        ):
+            raise ValueError(
+                "give only one of taps, measured, profile, and n_paths with path_delays"
+            )
+        for name in ("doppler_hz", "k_factor", "tx_correlation", "rx_correlation"):
+            if is_given and self.effects.get(name):
+                raise ValueError(f"{name} needs random paths, not taps or measured ones")
+        for name in ("fixed", "common_zero", "fluctuation_db", "training_only"):
+            if (
+                getattr(self, name) is not None
+                and getattr(self, name) is not False
+                and not self.is_block_fading
+            ):
+                raise ValueError(f"{name} goes with no mode, profile or effect of MimoChannel")
 
     def __post_init__(self) -> None:
         checks.number("snr_db", self.snr_db, -100, 200)
@@ -62,20 +155,39 @@ class Conditions:
             checks.number("fluctuation_db", self.fluctuation_db, -200, 20)
         if self.taps is not None:
             checks.complex_from_json("taps", _object("taps", self.taps))
+        self._check_model()
 
 
 @dataclass(frozen=True)
 class Method:
     """One curve: a receiver, and any changes to the link that it needs."""
 
-    method: str = "auto"
+    method: str | Estimator = "auto"
+    """A name; or a function `(y, link)` that returns a frame's channel, or a Result."""
     label: str = ""
     link: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    source: str = ""
+    """In stored results: a digest of the function's text."""
 
     @property
     def name(self) -> str:
-        return str(self.label or self.method).strip()
+        return str(self.label or getattr(self.method, "__name__", self.method)).strip()
+
+    def to_dict(self) -> dict[str, Any]:
+        """A function is stored by name, and cannot run again from there."""
+        own = {"label": self.label, "link": self.link, "options": self.options}
+        if not callable(self.method):
+            return {"method": self.method, **own} | ({"source": self.source} if self.source else {})
+        try:
+            text = inspect.getsource(self.method)
+        except (OSError, TypeError):
+            text = self.name
+        return own | {
+            "method": OWN,
+            "label": self.name,
+            "source": hashlib.sha256(text.encode()).hexdigest()[:16],
+        }
 
 
 @dataclass(frozen=True)
@@ -84,6 +196,7 @@ class Case:
     conditions: Conditions
     method: str
     options: dict[str, Any]
+    function: Estimator | None = None
 
 
 @dataclass(frozen=True)
@@ -112,8 +225,13 @@ class Sweep:
         names = [method.name for method in self.curves]
         if not 0 < len(names) == len(set(names)) <= 100:
             raise ValueError("methods must list 1 to 100 methods, with different names or labels")
-        for point in range(len(self.values)):
-            self.cases(point)
+        cases = [case for point in range(len(self.values)) for case in self.cases(point)]
+        for option in self.options:
+            if not any(
+                checks.choice("option", option, _options_of(case.link)) in case.options
+                for case in cases
+            ):
+                warnings.warn(f"none of the sweep's methods uses {option}", stacklevel=3)
 
     @classmethod
     def from_dict(cls, description: Any) -> "Sweep":
@@ -124,12 +242,23 @@ class Sweep:
         return _from_dict(Sweep, "sweep", given)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format_version": FORMAT_VERSION, **dataclasses.asdict(self)}
+        """Plain JSON values."""
+        methods = [
+            m if isinstance(m, str) else curve.to_dict()
+            for m, curve in zip(self.methods, self.curves, strict=True)
+        ]
+        fields = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
+        plain = {"format_version": FORMAT_VERSION, **fields, "methods": methods}
+        return json.loads(json.dumps(plain, default=_plain))
 
     @property
     def curves(self) -> list[Method]:
         return [
-            Method(m) if isinstance(m, str) else _from_dict(Method, "method", m)
+            m
+            if isinstance(m, Method)
+            else Method(m)
+            if isinstance(m, str) or callable(m)
+            else _from_dict(Method, "method", m)
             for m in checks.items("methods", self.methods)
         ]
 
@@ -145,23 +274,39 @@ class Sweep:
         for name, v in zip(names, values, strict=True):
             (channel if name in Conditions.__dataclass_fields__ else link)[name] = v
         conditions = _from_dict(Conditions, "channel", channel)
-        cases = []
-        for curve in self.curves:
-            changes = {"differential": True} if curve.name.lower() == "differential" else {}
-            own = link_from_dict(link | changes | _object("a method's link", curve.link))
-            options = _object("options", self.options) | _object(
-                "a method's options", curve.options
+        return [self._case(curve, link, conditions) for curve in self.curves]
+
+    def _case(self, curve: Method, link: dict[str, Any], conditions: Conditions) -> Case:
+        changes = {"differential": True} if curve.name.lower() == "differential" else {}
+        own = link_from_dict(link | changes | _object("a method's link", curve.link))
+        if isinstance(curve.method, str) and ".py:" in curve.method:
+            raise ValueError(
+                f"a sweep file runs no code: name {checks.shown(curve.method)} with --methods, or "
+                "pass the function"
             )
-            method = checks.choice(f"{own.scheme} method", curve.method, own.methods)
-            cases.append(
-                Case(
-                    own,
-                    conditions,
-                    method,
-                    {
-                        checks.choice("option", k, ("cfo_range", *own.options)): v
-                        for k, v in options.items()
-                    },
-                )
+        function = curve.method if callable(curve.method) else None
+        names = [*own.methods, *[PILOT_WIENER] * (own.scheme in ("flat", "ofdm"))]
+        method = (
+            OWN
+            if function or curve.source
+            else checks.choice(f"{own.scheme} method", curve.method, names)
+        )
+        shared, options = (
+            {
+                checks.choice("option", key, _options_of(own)): value
+                for key, value in _object(name, given).items()
+            }
+            for name, given in (("options", self.options), ("a method's options", curve.options))
+        )
+        if method in (OWN, PILOT_WIENER) and options:
+            raise ValueError(f"{curve.name} takes no options")
+        options = {k: v for k, v in shared.items() if method in own.option_users[k]} | options
+        if "cfo_range" in options and conditions.mode != "frames":
+            raise ValueError(
+                "cfo_range is for mode 'frames': in a stream, set the link's max_offset_hz"
             )
-        return cases
+        return Case(own, conditions, method, options, function)
+
+
+def _options_of(link: Link) -> tuple[str, ...]:
+    return ("cfo_range", *link.options)

@@ -49,7 +49,8 @@ def _symbol_taps(
 def informed_llrs(
     link: Link, y: Complex, truth: TrueChannel, n_frames: int, synchronised: bool
 ) -> NDArray[np.float32]:
-    """The LLRs of the data in a transmission that begins with the first of the samples `y`."""
+    """[frame, bit] LLRs, pilots included, of a transmission that begins with the first of the
+    samples `y`."""
     frames = np.arange(n_frames)
     rate, pulse, starts = 1, np.ones(1), frames * link.frame_symbols
     if synchronised:
@@ -67,7 +68,6 @@ def informed_llrs(
     )
 
     receiver, offsets = link.demodulator("informed", synchronised), truth.offsets - common
-    is_data = np.repeat(np.isnan(link.pilot_symbols).ravel(), link.constellation.bits)
     llrs = []
     for start in starts - early * rate:
         end = start + link.frame_symbols * rate
@@ -80,7 +80,5 @@ def informed_llrs(
             (first * truth.interval - start) / rate,
             truth.interval / rate,
         )
-        llrs.append(
-            receiver.demodulate(matched[:, margin + start : margin + end : rate]).llr[is_data]
-        )
-    return np.concatenate(llrs)
+        llrs.append(receiver.demodulate(matched[:, margin + start : margin + end : rate]).llr)
+    return np.array(llrs)

@@ -3,13 +3,23 @@
 import numbers
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..support import extras
-from .runner import Results
+from ..support import checks, extras
 from .statistics import METRICS
+
+if TYPE_CHECKING:
+    from .runner import Results
+
+AXES = {
+    "snr_db": "SNR, dB", "doppler_hz": "Doppler, Hz", "k_factor": "Rician K",
+    "phase_noise_hz": "linewidth, Hz", "interference_db": "interference, dB",
+    "delay_spread_ns": "RMS delay spread, ns",
+}  # fmt: skip
+SCORED_FOR_ALL = ("ber", "raw_ber", "ser", "per", "goodput")
+"""The informed receiver has no error in the rest."""
 
 
 def load_figure() -> Any:
@@ -21,9 +31,9 @@ def _literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def plot(results: Results, metrics: list[str], path: Path) -> None:
+def plot(results: "Results", metrics: list[str], path: str | Path | None) -> Any:
     """One panel for each metric. Points at which nothing was counted are left out."""
-    sweep = results.sweep
+    sweep, metrics = results.sweep, [checks.choice("metric", name, METRICS) for name in metrics]
     firsts = [value[0] if "," in sweep.over else value for value in sweep.values]
     numeric = all(isinstance(value, numbers.Real) for value in firsts)
     x = firsts if numeric else [_literal(value) for value in firsts]
@@ -31,7 +41,7 @@ def plot(results: Results, metrics: list[str], path: Path) -> None:
     panels = figure.subplots(1, len(metrics), squeeze=False)[0]
     colours = cycle(f"C{i}" for i in range(10))
     for curve, marker in zip(sweep.curves, cycle("osv^D<>ph*X"), strict=False):
-        informed = curve.method.lower() == "informed"
+        informed = str(curve.method).lower() == "informed"
         style = (
             {"color": "k", "linestyle": "--"}
             if informed
@@ -41,19 +51,22 @@ def plot(results: Results, metrics: list[str], path: Path) -> None:
             y, low, high = (
                 np.array(results.curve(curve.name, metric + end)) for end in ("", "_low", "_high")
             )
-            if informed and metric not in ("ber", "ser"):
+            if informed and metric not in SCORED_FOR_ALL:
                 continue
-            y[y <= 0] = np.nan
+            y[(y <= 0) & (metric != "goodput")] = np.nan
             axes.plot(x, y, label=_literal(curve.name), **style)
             axes.fill_between(
                 x, np.maximum(low, y / 10), high, color=style["color"], alpha=0.12, linewidth=0
             )
     for axes, metric in zip(panels, metrics, strict=True):
         axes.set(
-            xlabel=_literal(sweep.over.split(",")[0]).replace("snr_db", "SNR, dB"),
+            xlabel=AXES.get(over := sweep.over.split(",")[0], _literal(over)),
             ylabel=METRICS[metric],
         )
-        if np.isfinite([y for line in axes.lines for y in line.get_ydata()]).any():
+        if (
+            metric != "goodput"
+            and np.isfinite([y for line in axes.lines for y in line.get_ydata()]).any()
+        ):
             axes.set_yscale("log")
         axes.grid(True, which="both", alpha=0.25)
     fullest = max(panels, key=lambda axes: len(axes.lines))
@@ -65,4 +78,6 @@ def plot(results: Results, metrics: list[str], path: Path) -> None:
         frameon=False,
     )
     figure.suptitle(_literal(sweep.title), fontsize="medium")
-    figure.savefig(path, dpi=90)
+    if path:
+        figure.savefig(path, dpi=90)
+    return figure

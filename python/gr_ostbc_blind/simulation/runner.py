@@ -5,24 +5,30 @@ on the seed.
 """
 
 import csv
+import hashlib
 import json
 import multiprocessing
 import os
+import pickle
 import signal
 import time
+import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..support import checks, extras
 from ..support.progress import progress_bar
 from .description import FORMAT_VERSION, Sweep
+from .plots import plot
+from .profiles import measured_channels
 from .scoring import removes_ambiguity
-from .statistics import Tally, add, bit_errors, run_batch, summary
+from .statistics import Tally, add, bit_errors, run_batch, summary, trial_frames
 
 BATCH_FRAMES = 20
 
@@ -32,6 +38,10 @@ class Results:
     sweep: Sweep
     tallies: list[list[Tally]]
     """[point][method]; a point that has not begun is empty."""
+    format_version: int = FORMAT_VERSION
+    """Whose definitions the tallies follow."""
+    inputs: str = ""
+    """A digest of the measured channels."""
 
     def frames_done(self, point: int) -> int:
         return int(self.tallies[point][0]["frames"]) if self.tallies[point] else 0
@@ -55,19 +65,25 @@ class Results:
     def curve(self, method: str, metric: str) -> list[float]:
         return [row.get(metric, float("nan")) for row in self.rows() if row["method"] == method]
 
-    def save(self, path: Path) -> None:
+    def plot(self, metrics: str | list[str], path: str | Path | None = None) -> Any:
+        """A Matplotlib figure with a panel for each metric, saved to `path` if that is given."""
+        return plot(self, [metrics] if isinstance(metrics, str) else metrics, path)
+
+    def save(self, path: str | Path) -> None:
         """As JSON, from which a run can resume. An interruption never leaves half a file."""
+        path = Path(path)
         state = {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
+            "inputs": self.inputs,
             "sweep": self.sweep.to_dict(),
             "rows": self.rows(),
             "tallies": self.tallies,
         }
-        partial = path.with_name(path.name + ".partial")
-        partial.write_text(json.dumps(state), encoding="utf-8")
-        partial.replace(path)
+        unfinished = path.with_name(path.name + ".partial")
+        unfinished.write_text(json.dumps(state), encoding="utf-8")
+        unfinished.replace(path)
 
-    def save_csv(self, path: Path) -> None:
+    def save_csv(self, path: str | Path) -> None:
         rows = self.rows()
         with open(path, "w", newline="", encoding="utf-8") as file:
             writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
@@ -77,11 +93,13 @@ class Results:
                 writer.writerow(row | {"method": "'" * risky + row["method"]})
 
     @classmethod
-    def load(cls, path: Path) -> "Results":
+    def load(cls, path: str | Path) -> "Results":
         state = checks.read_json(path)
         try:
-            checks.integer("format_version", state["format_version"], 1, FORMAT_VERSION)
-            results = cls(Sweep.from_dict(state["sweep"]), state["tallies"])
+            version = checks.integer("format_version", state["format_version"], 1, FORMAT_VERSION)
+            results = cls(
+                Sweep.from_dict(state["sweep"]), state["tallies"], version, state.get("inputs", "")
+            )
             results.rows()
         except (
             KeyError,
@@ -97,16 +115,58 @@ class Results:
         return results
 
 
+def _inputs_of(sweep: Sweep) -> str:
+    points = range(len(sweep.values))
+    names = sorted({name for p in points if (name := sweep.cases(p)[0].conditions.measured)})
+    return "".join(
+        hashlib.sha256(measured_channels(name).tobytes()).hexdigest()[:16] for name in names
+    )
+
+
 def _resumed(sweep: Sweep, path: Path | None) -> Results:
+    fresh = Results(sweep, [[] for _ in sweep.values], inputs=_inputs_of(sweep))
     if path is None or not path.exists():
-        return Results(sweep, [[] for _ in sweep.values])
+        return fresh
     earlier = Results.load(path)
     limits = {"frames": 0, "errors": 0, "title": ""}
-    if json.loads(json.dumps(sweep.to_dict() | limits)) != earlier.sweep.to_dict() | limits:
+    if (sweep.to_dict() | limits, fresh.inputs) != (
+        earlier.sweep.to_dict() | limits,
+        earlier.inputs,
+    ):
         raise ValueError(
             f"{path} holds the results of another sweep: remove it, or choose another output file"
         )
-    return Results(sweep, earlier.tallies)
+    if earlier.format_version == FORMAT_VERSION:
+        return Results(sweep, earlier.tallies, inputs=fresh.inputs)
+    kept = path.with_name(f"{path.stem}.version-{earlier.format_version}{path.suffix}")
+    if kept.exists():
+        raise ValueError(f"{path} is of an earlier version, and {kept} exists too: move one away")
+    warnings.warn(
+        f"{path} was counted by earlier definitions: it is kept as {kept}, and the sweep starts "
+        "afresh",
+        stacklevel=3,
+    )
+    path.rename(kept)
+    return fresh
+
+
+def _batch_frames(sweep: Sweep, point: int) -> int:
+    cases = sweep.cases(point)
+    trials = BATCH_FRAMES if cases[0].conditions.mode == "frames" else 1
+    return trials * max(map(trial_frames, cases))
+
+
+def _run_packed(packed: bytes, point: int, first: int, last: int) -> list[Tally]:
+    return run_batch(pickle.loads(packed), point, first, last)
+
+
+def _task(sweep: Sweep, in_processes: bool) -> Callable[[int, int, int], list[Tally]]:
+    """A user's function may be a lambda or a closure, which only cloudpickle takes to a process."""
+    if in_processes and any(callable(curve.method) for curve in sweep.curves):
+        return partial(
+            _run_packed, extras.load("cloudpickle", "a function on several cores").dumps(sweep)
+        )
+    return partial(run_batch, sweep)
 
 
 def _quiet_worker() -> None:
@@ -136,25 +196,28 @@ def _workers(jobs: int | None, scheduler: str | None) -> Iterator[tuple[Executor
 def run_sweep(
     sweep: Sweep,
     *,
-    state: Path | None = None,
+    state: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Results:
-    """Progress is saved to `state` as it is made, and a later call with that file carries on.
+    """Runs every method of `sweep` at every point, on `jobs` processes or a Dask `scheduler`.
+
+    Progress is saved to `state` as it is made, and a later call with that file carries on.
 
     Unless `jobs` is 1, new processes import the calling script: call this under
     `if __name__ == "__main__":`.
     """
-    results = _resumed(sweep, state)
+    results = _resumed(sweep, Path(state) if state else None)
     points = range(len(sweep.values))
 
     def batches() -> Iterator[tuple[int, int, int]]:
         for point in points:
-            for first in range(results.frames_done(point), sweep.frames, BATCH_FRAMES):
+            size = _batch_frames(sweep, point)
+            for first in range(results.frames_done(point), sweep.frames, size):
                 if results.is_finished(point):
                     break
-                yield point, first, min(first + BATCH_FRAMES, sweep.frames)
+                yield point, first, min(first + size, sweep.frames)
 
     def done() -> int:
         return sum(
@@ -168,9 +231,10 @@ def run_sweep(
             _workers(jobs, scheduler) as (pool, count),
             progress_bar(sweep.frames * len(points), "frame", progress) as show,
         ):
+            task = _task(sweep, isinstance(pool, ProcessPoolExecutor))
             while True:
                 while len(running) < 3 * count and (batch := next(waiting, None)):
-                    running.append((batch[0], pool.submit(run_batch, sweep, *batch)))
+                    running.append((batch[0], pool.submit(task, *batch)))
                 if not running:
                     return results
                 point, future = running.popleft()

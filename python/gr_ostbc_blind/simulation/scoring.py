@@ -42,6 +42,11 @@ def _aligned(case: Case, trial: Trial) -> tuple[Complex, Complex]:
     return link.code.decode(link.code.encode(symbols) @ q.conj().T), q @ channel
 
 
+def bit_errors_between(first: Any, second: Any) -> int:
+    """Of two arrays of bytes."""
+    return int(np.unpackbits(first ^ second).sum())
+
+
 def _directions(channel: Complex, axes: tuple[int, ...] | None) -> Complex:
     return channel / (np.sqrt(np.sum(np.abs(channel) ** 2, axis=axes, keepdims=True)) + 1e-300)
 
@@ -67,6 +72,7 @@ def score(case: Case, trial: Trial) -> tuple[dict[str, float], Real]:
     cfo_errors = np.angle(np.exp(1j * (result.cfo - trial.cfo))) ** 2
     values = {
         "ber": points.bits_of(wrong).sum() / max(wrong.size * points.bits, 1),
+        "per": wrong.any(),
         "ser": np.count_nonzero(wrong) / max(wrong.size, 1),
         "nmse": nmse,
         "direction_mse": np.sum(np.abs(stray) ** 2) / len(stray),

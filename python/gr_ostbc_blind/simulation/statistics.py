@@ -1,18 +1,26 @@
 """Sums over frames, and the estimates and confidence intervals that follow from them."""
 
 import math
+import operator
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .description import Sweep
-from .scoring import score
+from ..support.native import native
+from .channels import DATA, Draw
+from .description import Case, Sweep
+from .intervals import interval
+from .scoring import bit_errors_between, removes_ambiguity, score
+from .streams import run_stream
 from .trials import run_trial
 
 METRICS = {
     "ber": "bit error rate",
+    "per": "packet error rate",
+    "goodput": "goodput, bit/s",
+    "raw_ber": "bit error rate before the FEC",
     "ser": "symbol error rate",
     "nmse": "channel NMSE",
     "direction_mse": "MSE of the channel's direction",
@@ -23,58 +31,152 @@ METRICS = {
     "offset_over_bound": "offset error over the bound",
     "channel_over_bound": "channel error over the bound",
 }
+WORST = {"ber": 0.5, "raw_ber": 0.5, "ser": 1.0, "per": 1.0, "untrusted": 1.0}
+"""What a trial that is wholly lost scores."""
 
 Tally = dict[str, Any]
-"""One method at one point: "frames", "bits", "sums" and "squares" by metric, and "stray"."""
+"""One method at one point: "frames", "trials" and "bits"; "sums", "squares" and "largest" by
+metric; "stray"; and the link's "bit_rate" and the "trials_per_packet"."""
 
 
 def add(total: Tally | None, more: Tally) -> Tally:
     if total is None:
         return more
-    return {
-        "frames": total["frames"] + more["frames"],
-        "bits": total["bits"] + more["bits"],
-        **{
-            kind: {k: v + more[kind][k] for k, v in total[kind].items()}
-            for kind in ("sums", "squares")
-        },
-        "stray": np.add(total["stray"], more["stray"]).tolist(),
+    combined = {"sums": operator.add, "squares": operator.add, "largest": max}
+    return (
+        total
+        | {key: total[key] + more[key] for key in ("frames", "trials", "bits")}
+        | {
+            kind: {k: join(v, more[kind].get(k, 0)) for k, v in total[kind].items()}
+            for kind, join in combined.items()
+        }
+        | {"stray": np.add(total["stray"], more["stray"] or 0).tolist()}
+    )
+
+
+def trial_frames(case: Case) -> int:
+    """Trials are independent: each is a frame, a coded packet, or a run."""
+    if case.conditions.mode != "frames":
+        return case.conditions.run_frames
+    return 1 if case.link.fec == "none" else case.link.packet_frames
+
+
+def _packet(case: Case, seed: int, number: int) -> tuple[dict[str, float], Any]:
+    """Each of its frames meets a channel of its own."""
+    link, first = case.link, number * case.link.packet_frames
+    if removes_ambiguity(case) or case.conditions.training_only:
+        raise ValueError(
+            "a link with FEC is decoded, so it needs pilots and data: or set fec to 'none'"
+        )
+    codec = native.packet_codec(link.packet_format())
+    payload = Draw(case, seed, first).stream(DATA).bytes(link.packet_bytes)
+    data = codec.encode(number % (1 << 28), 0, payload, 2).reshape(link.packet_frames, -1)
+    trials = [run_trial(case, seed, first + i, symbols) for i, symbols in enumerate(data)]
+    has_passed = (
+        codec.decode([t.result.llr[np.isnan(link.pilot_symbols)] for t in trials]) is not None
+    )
+    errors = bit_errors_between(*(np.frombuffer(b, np.uint8) for b in (codec.payload(), payload)))
+    scores = [score(case, trial) for trial in trials]
+    means = {name: float(np.mean([values[name] for values, _ in scores])) for name in scores[0][0]}
+    decoded = {
+        "raw_ber": means["ber"],
+        "ber": errors / (8 * len(payload)),
+        "per": float(not has_passed),
     }
+    return means | decoded, np.mean([stray for _, stray in scores], axis=0)
+
+
+def _run(case: Case, seed: int, number: int) -> tuple[dict[str, float], Any, int]:
+    """One trial's metrics, its error of direction, and its bits."""
+    link = case.link
+    if case.conditions.mode != "frames":
+        values, bits = run_stream(case, seed, number)
+        return values, None, bits
+    if link.fec != "none":
+        return *_packet(case, seed, number), 8 * link.packet_bytes
+    return *score(case, run_trial(case, seed, number)), link.data_symbols * link.constellation.bits
+
+
+def _bit_rate(case: Case) -> float:
+    """Were no packet lost; 0 for a link that has no room for one."""
+    link = case.link
+    try:
+        bare = 8 * link.packet_bytes * link.symbol_rate / (link.packet_frames * link.frame_symbols)
+    except ValueError:
+        return 0
+    return link.bit_rate if case.conditions.mode == "synchronised" else bare
 
 
 def run_batch(sweep: Sweep, point: int, first: int, last: int) -> list[Tally]:
-    """Frames [first, last) for every method."""
+    """The trials that begin in frames [first, last), for every method."""
     tallies = []
     for case in sweep.cases(point):
-        scores = [score(case, run_trial(case, sweep.seed, frame)) for frame in range(first, last)]
-        table = {name: np.array([values[name] for values, _ in scores]) for name in scores[0][0]}
-        still = case.conditions.fixed or case.conditions.taps is not None
+        c, size = case.conditions, trial_frames(case)
+        runs = [
+            _run(case, sweep.seed, n)
+            for n in range(math.ceil(first / size), math.ceil(last / size))
+        ]
+        table = {
+            name: np.array([values[name] for values, _, _ in runs])
+            for name in (runs[0][0] if runs else ())
+        }
+        is_still = bool(runs) and c.is_block_fading and (c.fixed or c.taps is not None)
+        is_bare = c.mode == "frames" and case.link.fec == "none"
         tallies.append(
             {
                 "frames": last - first,
-                "bits": (last - first) * case.link.data_symbols * case.link.constellation.bits,
+                "trials": len(runs),
+                "bits": sum(bits for _, _, bits in runs),
                 "sums": {name: math.fsum(values) for name, values in table.items()},
                 "squares": {name: math.fsum(values**2) for name, values in table.items()},
-                "stray": np.sum([stray for _, stray in scores], axis=0).tolist() if still else [],
+                "largest": {name: float(values.max()) for name, values in table.items()},
+                "stray": np.sum([stray for _, stray, _ in runs], axis=0).tolist()
+                if is_still
+                else [],
+                "bit_rate": _bit_rate(case),
+                "trials_per_packet": case.link.packet_frames if is_bare else 1,
             }
         )
     return tallies
 
 
+def from_version_1(tally: Tally) -> Tally:
+    """Its trials were frames, and it kept no maxima: those are bounded by the sums of squares."""
+    largest = {
+        name: min(math.sqrt(value), WORST.get(name, math.inf))
+        for name, value in tally["squares"].items()
+    }
+    return {"trials": tally["frames"], "largest": largest} | tally
+
+
 def bit_errors(tally: Tally) -> int:
-    return round(tally["sums"]["ber"] * tally["bits"] / tally["frames"])
+    return round(tally["sums"]["ber"] * tally["bits"] / tally.get("trials", tally["frames"]))
+
+
+def _unseen(name: str, tally: Tally) -> float:
+    """The size of a trial that the run may have missed. An error rate's tail is long, so that lies
+    midway, in decibels, between the worst that was seen and total loss."""
+    largest = tally["largest"][name]
+    if name in ("per", "untrusted"):
+        return 1
+    if name not in WORST:
+        return largest
+    return math.sqrt(max(largest, tally["trials"] / tally["bits"]) * WORST[name])
 
 
 def summary(tally: Tally) -> dict[str, float]:
-    """Means, with 95 % intervals from the spread between frames, since errors come in bursts."""
-    n = tally["frames"]
-    row: dict[str, float] = {"frames": n, "bit_errors": bit_errors(tally)}
+    """Means, and their 95 % intervals."""
+    tally = from_version_1(tally)
+    n = tally["trials"]
+    row: dict[str, float] = {"frames": tally["frames"], "bit_errors": bit_errors(tally)}
     for name, total in tally["sums"].items():
-        mean = total / n
-        margin = 1.96 * math.sqrt(max(tally["squares"][name] / n - mean**2, 0) / max(n - 1, 1))
-        if name in ("ber", "ser") and total == 0:
-            margin = 3 / tally["bits"]  # the rule of three
-        row |= {name: mean, f"{name}_low": max(mean - margin, 0), f"{name}_high": mean + margin}
+        low, high = interval(n, total, tally["squares"][name], _unseen(name, tally))
+        values = [total / n, low, min(high, 1) if name in WORST else high]
+        if name == "per":  # a packet needs all of its frames
+            values = [1 - (1 - value) ** tally["trials_per_packet"] for value in values]
+            mean, high, low = (tally["bit_rate"] * (1 - value) for value in values)
+            row |= {"goodput": mean, "goodput_low": low, "goodput_high": high}
+        row |= dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
     if tally["stray"]:
         row["bias"] = float(np.linalg.norm(tally["stray"], axis=1).mean() / n)
     return row

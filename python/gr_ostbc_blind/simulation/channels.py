@@ -1,0 +1,127 @@
+"""The channel of one trial, from a sweep's conditions.
+
+Paths, offset, data and noise each have their own random stream, set by the seed and the trial's
+number. Every method, at every point of a sweep, therefore meets the same ones.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..blocks.channel import MimoChannel
+from ..links import DistributedLink, OfdmLink
+from ..support import checks
+from ..support.checks import Complex
+from .description import Case
+from .profiles import PROFILES, measured_channels
+
+PATHS, DELAYS, OFFSET, FLUCTUATION, NOISE, DATA, MODEL = 1, 2, 3, 4, 5, 0, 6
+PRECURSORS = 3
+"""Symbols by which a profile is delayed on bare frames: a path between samples begins early."""
+
+
+class Draw:
+    def __init__(self, case: Case, seed: int, number: int) -> None:
+        self.case, self.link, self.conditions = case, case.link, case.conditions
+        self._seed, self._number = seed, number
+        self.noise_var = 10 ** (-self.conditions.snr_db / 10)
+
+    def stream(self, purpose: int, fixed: bool = False) -> np.random.Generator:
+        return np.random.default_rng([self._seed, purpose, 0 if fixed else self._number])
+
+    def gaussian(self, purpose: int, shape: tuple[int, ...], fixed: bool = False) -> Complex:
+        parts = self.stream(purpose, fixed).standard_normal((*shape, 2))
+        return parts.view(complex)[..., 0] / math.sqrt(2)
+
+    def measured_response(self) -> Complex | None:
+        """For an OFDM link whose file has a row for each subcarrier."""
+        if self.conditions.measured is None or not isinstance(self.link, OfdmLink):
+            return None
+        snapshots = measured_channels(self.conditions.measured)
+        if snapshots.shape[1:] != (len(self.link.positions), self.link.n_tx, self.link.n_rx):
+            return None
+        return snapshots[self._number % len(snapshots)] / np.sqrt(np.mean(abs(snapshots) ** 2))
+
+    def taps(self, most: int) -> Complex:
+        c, shape = self.conditions, (self.link.n_tx, self.link.n_rx)
+        if c.taps is not None:
+            taps = checks.complex_from_json("taps", c.taps)
+        elif c.measured is not None:
+            snapshots = measured_channels(c.measured)
+            power = np.mean(np.sum(abs(snapshots) ** 2, axis=1))
+            taps = snapshots[self._number % len(snapshots)] / np.sqrt(power)
+        elif c.common_zero:
+            taps = self.gaussian(PATHS, (max(c.n_paths - 1, 1), *shape), c.fixed)
+            taps = np.diff(taps, axis=0, prepend=0, append=0) / math.sqrt(2 * len(taps))
+        else:
+            taps = self.gaussian(PATHS, (c.n_paths, *shape), c.fixed) / math.sqrt(c.n_paths)
+        if taps.shape[1:] != shape or len(taps) > most:
+            raise ValueError(
+                f"this link's channel has at most {most} paths of {shape[0]}x{shape[1]}, not "
+                f"{list(taps.shape)}"
+            )
+        return taps
+
+    def delays(self, count: int) -> Any:
+        span = self.conditions.path_delays
+        if span is None:
+            return np.arange(count)
+        return self.stream(DELAYS, self.conditions.fixed).uniform(span[0], span[1], count)
+
+    def cfo(self) -> Any:
+        """In the array function's unit."""
+        link, c = self.link, self.conditions
+        shape = (link.n_tx, link.n_rx) if isinstance(link, DistributedLink) else ()
+        return np.asarray(c.cfo, float) + c.cfo_spread * self.stream(OFFSET).uniform(-1, 1, shape)
+
+    def each_block(self, channel: Complex, n_blocks: int) -> Complex:
+        if self.conditions.fluctuation_db is None:
+            return channel
+        spread = 10 ** (self.conditions.fluctuation_db / 20)
+        return channel + spread * self.gaussian(FLUCTUATION, (n_blocks, *channel.shape))
+
+    def _paths(self, rate: float) -> dict[str, Any]:
+        c, link = self.conditions, self.link
+        per_symbol, has_echoes = round(rate / link.symbol_rate), link.scheme in ("ofdm", "delay")
+        if self.measured_response() is not None:
+            raise ValueError("a measured frequency response is for still frames: give taps instead")
+        if c.taps is not None or c.measured is not None:
+            taps = self.taps(link.frame_symbols if has_echoes else 1)
+            spaced = np.zeros(((len(taps) - 1) * per_symbol + 1, *taps.shape[1:]), complex)
+            spaced[::per_symbol] = taps
+            return {"taps": spaced}
+        if (
+            not has_echoes
+            and c.mode != "synchronised"
+            and (c.profile or c.n_paths > 1 or c.path_delays)
+        ):
+            raise ValueError(f"a {link.scheme} link meets echoes only in mode 'synchronised'")
+        if c.profile is None:
+            return {"delays": self.delays(c.n_paths) * per_symbol}
+        delays, powers_db, k_factor = PROFILES[c.profile]
+        late = np.multiply(delays, (c.delay_spread_ns or 0) * 1e-9 * rate)
+        return {
+            "delays": late + PRECURSORS * (c.mode != "synchronised"),
+            "powers_db": powers_db,
+            "k_factor": k_factor,
+        }
+
+    def model(self) -> MimoChannel:
+        """On the air for the whole chain, and otherwise at the symbol rate."""
+        c, link = self.conditions, self.link
+        on_air = c.mode == "synchronised"
+        rate = link.sample_rate if on_air else link.symbol_rate
+        period = link.fft_size + link.cyclic_prefix if isinstance(link, OfdmLink) else 1
+        settings: dict[str, Any] = self._paths(rate) | c.effects
+        return MimoChannel(
+            link.n_tx,
+            link.n_rx,
+            sample_rate=rate,
+            snr_db=c.snr_db,
+            reference_power=link.reference_power if on_air else 1,
+            offset_hz=self.cfo() * link.symbol_rate / (2 * math.pi * period),
+            fading="doppler" if c.doppler_hz else "static",
+            seed=int(self.stream(MODEL).integers(1 << 32)),
+            **settings,
+        )

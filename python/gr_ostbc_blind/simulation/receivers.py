@@ -1,0 +1,140 @@
+"""A sweep's methods on arrays: ours, the pilot-aided baseline, and a user's function."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..links import DelayLink, DistributedLink, FlatLink, Link, OfdmLink
+from ..schemes import delay, distributed, flat, ofdm
+from ..schemes.result import Result
+from ..schemes.wiener import Places, learn_model
+from ..support import checks
+from ..support.checks import Complex, Real
+from .description import OWN, Case
+
+WIENER_PILOTS = 320
+"""The most that one estimate or one lesson takes in, in whole frames: the cost is cubic in them."""
+WIENER_FRAMES = 9
+
+
+def as_frames(link: Link, y: Complex) -> Complex:
+    """From [sample, rx] at the symbol rate to frames in the array function's shape."""
+    frames = y[: len(y) - len(y) % link.frame_symbols].reshape(-1, link.frame_symbols, link.n_rx)
+    if isinstance(link, OfdmLink):
+        shape = (link.blocks_per_frame, link.code.n_slots, link.fft_size + link.cyclic_prefix)
+        windows = frames.reshape(-1, *shape, link.n_rx)[:, :, :, link.cyclic_prefix :]
+        return np.fft.fft(windows, axis=3, norm="ortho")[:, :, :, list(link.positions)].swapaxes(
+            2, 3
+        )
+    if isinstance(link, DistributedLink):
+        return frames
+    n_blocks = len(link.pilot_symbols)
+    return frames.reshape(-1, n_blocks, link.frame_symbols // n_blocks, link.n_rx)
+
+
+def array_function(link: Link) -> Callable[..., Result]:
+    """The scheme's own, told what the link is."""
+    told = functools.partial(functools.partial, constellation=link.constellation)
+    if isinstance(link, DistributedLink):
+        return told(distributed.receive, training=link.training_symbols, code=link.code)
+    told = functools.partial(told, pilots=link.pilot_symbols)
+    if isinstance(link, DelayLink):
+        return told(delay.receive, n_tx=link.n_tx, order=link.order, orders=link.orders)
+    if isinstance(link, FlatLink):
+        return told(flat.receive, code=link.code, powers=link.powers)
+    assert isinstance(link, OfdmLink)
+    grid = {"carriers": link.positions, "fft_size": link.fft_size, "delay_range": link.window}
+    return told(ofdm.receive, code=link.code, powers=link.frame.powers, **grid)
+
+
+def _default_range(case: Case) -> dict[str, Any]:
+    """A pilot-aided baseline is spared offsets that the sweep does not have."""
+    link, c = case.link, case.conditions
+    if case.method not in link.option_users["cfo_range"]:
+        return {}
+    if case.method.startswith("pilot_"):
+        return {"cfo_range": (np.min(c.cfo) - c.cfo_spread, np.max(c.cfo) + c.cfo_spread)}
+    return {"cfo_range": link.cfo_range(False)} if link.scheme in ("flat", "distributed") else {}
+
+
+def receive_frame(case: Case, y: Complex, truth: dict[str, Any]) -> Result:
+    """`truth` has the channel and cfo, for the informed receiver alone."""
+    receive = array_function(case.link)
+    if case.method == "informed":
+        return receive(y, method="informed", **truth | case.options)
+    if case.method != OWN:
+        return receive(y, method=case.method, **_default_range(case) | case.options)
+    if case.function is None:
+        raise ValueError("stored results hold no code: pass the function itself to run them again")
+    answer = case.function(y.copy(), case.link)
+    channel = checks.array("the estimator's channel", getattr(answer, "channel", answer))
+    try:
+        return receive(y, method="informed", channel=channel, cfo=getattr(answer, "cfo", 0))
+    except ValueError as error:
+        reason = str(error).removeprefix("method 'informed' ")
+        raise ValueError(
+            f"the estimator returned shape {list(channel.shape)}, but the detector {reason}"
+        ) from None
+
+
+def wiener_llrs(
+    link: FlatLink | OfdmLink, frames: Complex, starts: Real
+) -> tuple[NDArray[np.float32], Complex]:
+    """The LLRs of every symbol, and the channel in each frame's first block, from the pilots alone.
+
+    `starts` has each frame's time, in slots.
+    """
+    is_flat, n_slots = isinstance(link, FlatLink), link.code.n_slots
+    y = frames[:, :, None] if is_flat else frames
+    n_frames, n_blocks, n_carriers = y.shape[:3]
+    sent = link.frame.encode(np.nan_to_num(link.pilot_symbols))
+    blocks, carriers = np.nonzero(~np.isnan(link.pilot_symbols).any(axis=-1).reshape(n_blocks, -1))
+    if not len(blocks):
+        raise ValueError("method 'pilot_wiener' needs at least one whole pilot block")
+    x = sent[blocks, carriers]
+    own = (
+        x.conj().swapaxes(1, 2)
+        @ y[:, blocks, carriers]
+        / np.sum(abs(x[:, :, :1]) ** 2, axis=1)[:, None]
+    )
+    own = own.reshape(n_frames, len(blocks), -1)
+    frequencies = (
+        np.divide(link.positions, link.fft_size) if isinstance(link, OfdmLink) else np.zeros(1)
+    )
+
+    def places(times: Any) -> Places:
+        return Places(
+            np.tile(frequencies[carriers], len(times)),
+            np.add.outer(times, blocks * n_slots).ravel(),
+        )
+
+    span = min(max(WIENER_PILOTS // len(blocks), 1), WIENER_FRAMES)
+    lesson = min(max(span * 2 // 3, 1), n_frames)
+    draws = own[: n_frames - n_frames % lesson].reshape(-1, lesson * len(blocks), own.shape[2])
+    window = link.window if isinstance(link, OfdmLink) else (0.0, 0.0)
+    fastest = np.pi / (n_slots * (n_blocks if is_flat else 4))
+    model = learn_model(places(starts[:lesson]), np.hstack(list(draws)), window, fastest)
+    everywhere = Places(
+        np.tile(frequencies, n_blocks), np.repeat(np.arange(n_blocks) * n_slots, n_carriers)
+    )
+    interpolator = functools.cache(lambda times: model.interpolator(everywhere, places(times)))
+
+    detector = (
+        link.carrier_demodulator("informed")
+        if isinstance(link, OfdmLink)
+        else link.demodulator("informed", False)
+    )
+    llrs, channels, reach = [], [], max(span // 2, 1)
+    for i, frame in enumerate(y):
+        near = slice(max(i - reach, 0), i + reach + 1)
+        weights = interpolator(tuple(np.round(starts[near] - starts[i], 3)))
+        channel = (weights @ np.vstack(list(own[near]))).reshape(
+            n_blocks, n_carriers, link.n_tx, -1
+        )
+        detector.inform(channel, [0.0], 0, (n_slots - 1) / 2, n_slots)
+        llrs.append(detector.demodulate(frame.transpose(3, 0, 2, 1).reshape(link.n_rx, -1)).llr)
+        channels.append(channel[0, 0] if is_flat else channel[0])
+    return np.array(llrs), np.array(channels)
