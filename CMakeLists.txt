@@ -3,6 +3,7 @@ project(gr-ostbc-blind VERSION 0.1.0 LANGUAGES CXX C)
 
 option(OSTBC_BLIND_PYTHON "Build the Python bindings" ON)
 option(OSTBC_BLIND_IN_PLACE "Put the Python extension beside its sources, for development" OFF)
+option(OSTBC_BLIND_UNITY "Compile each folder as one unit: faster at first, slower after an edit" ON)
 option(OSTBC_BLIND_WERROR "Treat compiler warnings as errors" OFF)
 option(OSTBC_BLIND_SANITIZE "Build the stress program, and all else, with ASan and UBSan" OFF)
 
@@ -46,7 +47,7 @@ endif()
 if(NOT SKBUILD)
     install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
     install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/ostbc_blind
-            FILES_MATCHING PATTERN "*.grc")
+            FILES_MATCHING PATTERN "*.grc" PATTERN "*.py" PATTERN __pycache__ EXCLUDE)
     configure_file(cmake/uninstall.cmake.in uninstall.cmake @ONLY)
     add_custom_target(uninstall ${CMAKE_COMMAND} -P ${PROJECT_BINARY_DIR}/uninstall.cmake)
 endif()

@@ -18,6 +18,18 @@ parameters:
   label: Constellation
   dtype: raw
   default: '''qpsk'''
+  options:
+  - '''bpsk'''
+  - '''qpsk'''
+  - '''8psk'''
+  - '''16qam'''
+  - '''64qam'''
+  option_labels:
+  - bpsk
+  - qpsk
+  - 8psk
+  - 16qam
+  - 64qam
 - id: sample_rate
   label: Sample rate (S/s)
   dtype: real
@@ -81,9 +93,27 @@ parameters:
   options:
   - '''none'''
   - '''convolutional'''
+  - '''ldpc'''
   option_labels:
   - none
   - convolutional
+  - LDPC
+  category: On the Air
+- id: code_rate
+  label: LDPC code rate
+  dtype: raw
+  default: '''1/2'''
+  hide: part
+  options:
+  - '''1/2'''
+  - '''2/3'''
+  - '''3/4'''
+  - '''5/6'''
+  option_labels:
+  - 1/2
+  - 2/3
+  - 3/4
+  - 5/6
   category: On the Air
 - id: frames_per_packet
   label: 'Frames per packet (0: automatic)'
@@ -97,24 +127,21 @@ parameters:
   default: '0'
   hide: part
   category: On the Air
+- id: check
+  label: Check
+  dtype: ${ ob.companion.check(id) }
+  default: None
+  hide: all
 
-value: ${ ob.DelayLink(n_tx=n_tx, n_rx=n_rx, constellation=constellation, sample_rate=sample_rate, order=order,
-  symbols_per_block=symbols_per_block, blocks_per_part=blocks_per_part, pilot_blocks=pilot_blocks, orders=orders,
-  samples_per_symbol=samples_per_symbol, rolloff=rolloff, max_offset_hz=max_offset_hz, max_clock_ppm=max_clock_ppm,
-  amplitude=amplitude, fec=fec.strip("'"), frames_per_packet=frames_per_packet, frames_per_sync=frames_per_sync)
-  }
+value: ${ ob.companion.draft(id, ob.DelayLink, n_tx=n_tx, n_rx=n_rx, constellation=constellation,
+  sample_rate=sample_rate, order=order, symbols_per_block=symbols_per_block,
+  blocks_per_part=blocks_per_part, pilot_blocks=pilot_blocks, orders=orders,
+  samples_per_symbol=samples_per_symbol, rolloff=rolloff, max_offset_hz=max_offset_hz,
+  max_clock_ppm=max_clock_ppm, amplitude=amplitude, fec=fec.strip("'"), code_rate=code_rate,
+  frames_per_packet=frames_per_packet, frames_per_sync=frames_per_sync) }
 
 asserts:
-- ${ 1 <= n_rx <= 8 }
-- ${ sample_rate > 0 }
-- ${ 0 < amplitude <= 1 }
-- ${ 0 <= max_clock_ppm <= 1000 }
-- ${ 2 <= samples_per_symbol <= 16 }
-- ${ 0.1 <= rolloff <= 1 }
-- ${ 2 <= n_tx <= 4 }
-- ${ n_rx >= n_tx }
-- ${ 0 <= order <= 64 }
-- ${ 1 <= symbols_per_block <= 256 }
+- ${ sample_rate is None or sample_rate > 0 }
 
 templates:
   imports: import gr_ostbc_blind as ob
@@ -135,16 +162,18 @@ templates:
         max_clock_ppm=${max_clock_ppm},
         amplitude=${amplitude},
         fec=${fec},
+        code_rate=${code_rate},
         frames_per_packet=${frames_per_packet},
         frames_per_sync=${frames_per_sync},
     )
 
 documentation: |
   Structured transmit delay: an independent, zero-padded stream from each antenna, for long-
-  lived frequency-selective channels. It needs as many receive antennas as transmit antennas.
-  On the air, allow about 6 symbols of order for the pulse, besides the echoes.
+  lived frequency-selective channels. It needs as many receive antennas as transmit antennas. On
+  the air, allow about 6 symbols of order for the pulse, besides the echoes.
 
   Give this variable to both ends of the link. Constellation: 'bpsk', 'qpsk', '8psk', '16qam',
-  '64qam', or a Constellation Object. Greatest offset: None means 5 % of the sample rate.
+  '64qam', or a Constellation Object. Greatest offset: None means 5 % of the sample rate. On a
+  radio, choose LDPC; a higher code rate needs more SNR.
 
 file_format: 1

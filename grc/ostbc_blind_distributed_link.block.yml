@@ -18,6 +18,18 @@ parameters:
   label: Constellation
   dtype: raw
   default: '''qpsk'''
+  options:
+  - '''bpsk'''
+  - '''qpsk'''
+  - '''8psk'''
+  - '''16qam'''
+  - '''64qam'''
+  option_labels:
+  - bpsk
+  - qpsk
+  - 8psk
+  - 16qam
+  - 64qam
 - id: sample_rate
   label: Sample rate (S/s)
   dtype: real
@@ -26,6 +38,54 @@ parameters:
   label: 'Code (None: independent streams)'
   dtype: raw
   default: '''alamouti'''
+  options:
+  - '''alamouti'''
+  - '''rate34_3tx'''
+  - '''rate34_4tx'''
+  - '''rate12_3tx'''
+  - '''rate12_4tx'''
+  - '''rate12_5tx'''
+  - '''rate12_6tx'''
+  - '''rate12_7tx'''
+  - '''rate12_8tx'''
+  - '''amicable_5tx'''
+  - '''amicable_6tx'''
+  - '''amicable_7tx'''
+  - '''amicable_8tx'''
+  - '''real_2tx'''
+  - '''real_3tx'''
+  - '''real_4tx'''
+  - '''real_5tx'''
+  - '''real_6tx'''
+  - '''real_7tx'''
+  - '''real_8tx'''
+  - '''real_9tx'''
+  - '''real_10tx'''
+  - None
+  option_labels:
+  - alamouti
+  - rate34_3tx
+  - rate34_4tx
+  - rate12_3tx
+  - rate12_4tx
+  - rate12_5tx
+  - rate12_6tx
+  - rate12_7tx
+  - rate12_8tx
+  - amicable_5tx
+  - amicable_6tx
+  - amicable_7tx
+  - amicable_8tx
+  - real_2tx
+  - real_3tx
+  - real_4tx
+  - real_5tx
+  - real_6tx
+  - real_7tx
+  - real_8tx
+  - real_9tx
+  - real_10tx
+  - None
 - id: training
   label: Training
   dtype: enum
@@ -82,9 +142,27 @@ parameters:
   options:
   - '''none'''
   - '''convolutional'''
+  - '''ldpc'''
   option_labels:
   - none
   - convolutional
+  - LDPC
+  category: On the Air
+- id: code_rate
+  label: LDPC code rate
+  dtype: raw
+  default: '''1/2'''
+  hide: part
+  options:
+  - '''1/2'''
+  - '''2/3'''
+  - '''3/4'''
+  - '''5/6'''
+  option_labels:
+  - 1/2
+  - 2/3
+  - 3/4
+  - 5/6
   category: On the Air
 - id: frames_per_packet
   label: 'Frames per packet (0: automatic)'
@@ -98,23 +176,21 @@ parameters:
   default: '0'
   hide: part
   category: On the Air
+- id: check
+  label: Check
+  dtype: ${ ob.companion.check(id) }
+  default: None
+  hide: all
 
-value: ${ ob.DistributedLink(n_tx=n_tx, n_rx=n_rx, constellation=constellation, sample_rate=sample_rate,
-  code=code, training=training.strip("'"), training_length=training_length, blocks_per_frame=blocks_per_frame,
-  samples_per_symbol=samples_per_symbol, rolloff=rolloff, max_offset_hz=max_offset_hz, max_clock_ppm=max_clock_ppm,
-  amplitude=amplitude, fec=fec.strip("'"), frames_per_packet=frames_per_packet, frames_per_sync=frames_per_sync)
-  }
+value: ${ ob.companion.draft(id, ob.DistributedLink, n_tx=n_tx, n_rx=n_rx,
+  constellation=constellation, sample_rate=sample_rate, code=code, training=training.strip("'"),
+  training_length=training_length, blocks_per_frame=blocks_per_frame,
+  samples_per_symbol=samples_per_symbol, rolloff=rolloff, max_offset_hz=max_offset_hz,
+  max_clock_ppm=max_clock_ppm, amplitude=amplitude, fec=fec.strip("'"), code_rate=code_rate,
+  frames_per_packet=frames_per_packet, frames_per_sync=frames_per_sync) }
 
 asserts:
-- ${ 1 <= n_rx <= 8 }
-- ${ sample_rate > 0 }
-- ${ 0 < amplitude <= 1 }
-- ${ 0 <= max_clock_ppm <= 1000 }
-- ${ 2 <= samples_per_symbol <= 16 }
-- ${ 0.1 <= rolloff <= 1 }
-- ${ 1 <= n_tx <= 8 }
-- ${ training_length >= 2 * n_tx }
-- ${ blocks_per_frame >= 1 }
+- ${ sample_rate is None or sample_rate > 0 }
 
 templates:
   imports: import gr_ostbc_blind as ob
@@ -134,6 +210,7 @@ templates:
         max_clock_ppm=${max_clock_ppm},
         amplitude=${amplitude},
         fec=${fec},
+        code_rate=${code_rate},
         frames_per_packet=${frames_per_packet},
         frames_per_sync=${frames_per_sync},
     )
@@ -143,6 +220,7 @@ documentation: |
   transmitters must still share their symbol timing.
 
   Give this variable to both ends of the link. Constellation: 'bpsk', 'qpsk', '8psk', '16qam',
-  '64qam', or a Constellation Object. Greatest offset: None means 5 % of the sample rate.
+  '64qam', or a Constellation Object. Greatest offset: None means 5 % of the sample rate. On a
+  radio, choose LDPC; a higher code rate needs more SNR.
 
 file_format: 1

@@ -51,7 +51,7 @@ inputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ ob.companion.ports(id, 'n_rx', link) }
 
 outputs:
 - label: out0
@@ -70,7 +70,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ob.OfdmLink) }
+- ${ link is None or isinstance(link, ob.OfdmLink) }
 - ${ callable(estimator) }
 - ${ decisions or soft or llr }
 

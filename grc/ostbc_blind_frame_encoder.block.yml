@@ -23,10 +23,10 @@ outputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ ob.companion.ports(id, 'n_tx', link) }
 
 asserts:
-- ${ isinstance(link, ob.Link) }
+- ${ link is None or isinstance(link, ob.Link) }
 - ${ amplitude > 0 }
 
 templates:

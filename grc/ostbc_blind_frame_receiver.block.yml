@@ -13,6 +13,38 @@ parameters:
   label: Method
   dtype: string
   default: auto
+  options:
+  - auto
+  - per_carrier
+  - closed_form
+  - signal_energy
+  - sdr
+  - relaxed_ml
+  - relaxed_ecm
+  - relaxed_kcm
+  - relaxed_normalised
+  - capon
+  - capon_normalised
+  - pilot_projection
+  - pilot_subspace
+  - chang
+  - chang_sdr
+  - pilot_ls
+  - pilot_lmmse
+  - differential
+  - informed
+  - blind
+  - uniform
+  - ordered
+  - boosted
+  - ecm
+  - kcm
+  - semiblind
+  - subspace
+  - subspace_known_order
+  - known_support
+  - correlation
+  - sage
 - id: synchronised
   label: After a Synchroniser
   dtype: bool
@@ -72,12 +104,28 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
+- id: feedback
+  label: 'Decoder feedback'
+  dtype: bool
+  default: 'False'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+- id: check
+  label: Check
+  dtype: ${ ob.companion.check_method(link, method, options) }
+  default: None
+  hide: all
 
 inputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ ob.companion.ports(id, 'n_rx', link) }
 
 outputs:
 - label: out0
@@ -96,8 +144,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ob.Link) }
-- ${ method.lower().replace("-", "_") in link.methods }
+- ${ link is None or isinstance(link, ob.Link) }
 - ${ decisions or soft or llr }
 
 templates:
@@ -109,16 +156,17 @@ templates:
         outputs=["decisions"] * ${decisions} + ["soft"] * ${soft} + ["llr"] * ${llr},
         synchronised=${synchronised},
         allow_ambiguity=${allow_ambiguity},
+        feedback=${feedback},
         **${options},
     )
 
 documentation: |
   Aligned frames to decisions, soft symbols and LLRs (positive means 1), for the data symbols.
   Those that are turned on take the ports in that order. Each frame's channel, offset (Hz),
-  snr (dB) and trusted come as tags and as a message.
+  doppler (Hz), snr (dB), quality and trusted come as tags and as a message.
 
-  Method: auto, or any published method or baseline in docs/methods.md. Those that use cvxpy
-  are far from real time. A link that the method cannot resolve is refused, unless ambiguity
-  is allowed.
+  Method: auto, or any published method or baseline in docs/methods.md. Those that use cvxpy are
+  far from real time. A link that the method cannot resolve is refused, unless ambiguity is
+  allowed. With decoder feedback, the frames must hold the packets of a coded link.
 
 file_format: 1

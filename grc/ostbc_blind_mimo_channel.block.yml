@@ -133,18 +133,36 @@ parameters:
   default: '0'
   hide: part
   category: Front End
+- id: interference_db
+  label: 'Power over the reference (dB, or None)'
+  dtype: raw
+  default: 'None'
+  hide: part
+  category: Interferer
+- id: interference_hz
+  label: 'Frequency (Hz)'
+  dtype: real
+  default: '0'
+  hide: part
+  category: Interferer
+- id: interference_width_hz
+  label: 'Width (Hz; 0: a tone)'
+  dtype: real
+  default: '0'
+  hide: part
+  category: Interferer
 
 inputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ n_tx }
+  multiplicity: ${ ob.companion.ports(id, 'n_tx', n_tx) }
 
 outputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ n_rx }
+  multiplicity: ${ ob.companion.ports(id, 'n_rx', n_rx) }
 - domain: message
   id: true_channel
   optional: true
@@ -187,6 +205,9 @@ templates:
         dc=${dc},
         iq_gain_db=${iq_gain_db},
         iq_phase_deg=${iq_phase_deg},
+        interference_db=${interference_db},
+        interference_hz=${interference_hz},
+        interference_width_hz=${interference_width_hz},
     )
   callbacks:
   - set_snr_db(${snr_db})
@@ -194,6 +215,7 @@ templates:
   - set_doppler_hz(${doppler_hz})
   - set_clock_ppm(${clock_ppm})
   - set_phase_noise_hz(${phase_noise_hz})
+  - set_interference(${interference_db}, ${interference_hz}, ${interference_width_hz})
   - set_dc(${dc})
   - set_iq_imbalance(${iq_gain_db}, ${iq_phase_deg})
 
@@ -205,6 +227,7 @@ documentation: |
   frames, and link.reference_power after a Transmitter. The offset is one value, or [tx][rx].
   Given taps replace the random paths, which have unit power in all. A correlation is a
   coefficient between neighbours, or a matrix. The true channel, if asked for, comes as a tag,
-  which the informed receiver reads, and as a message.
+  which the informed receiver reads, and as a message. The interferer arrives from one
+  direction, which the seed chooses.
 
 file_format: 1

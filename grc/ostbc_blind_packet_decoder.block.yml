@@ -34,14 +34,14 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ob.Link) }
+- ${ link is None or isinstance(link, ob.Link) }
 
 templates:
   imports: import gr_ostbc_blind as ob
   make: ob.PacketDecoder(${link}, keep_bad=${keep_bad})
 
 documentation: |
-  LLRs to the bytes of sound packets, and to PDUs. The first byte after a loss is tagged
+  LLRs to the bytes of packets that pass their CRC, and to PDUs. The first byte after a loss is tagged
   byte_offset. Its status() counts packets good, bad and missed.
 
 file_format: 1

@@ -42,6 +42,16 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+- id: flush_after
+  label: 'Flush idle bytes after (s, or None)'
+  dtype: raw
+  default: '0.1'
+  hide: part
+- id: max_wait
+  label: 'Drop PDUs that wait for (s, or None)'
+  dtype: raw
+  default: '0.25'
+  hide: part
 
 inputs:
 - domain: stream
@@ -57,11 +67,19 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ isinstance(link, ob.Link) }
+- ${ link is None or isinstance(link, ob.Link) }
 
 templates:
   imports: import gr_ostbc_blind as ob
-  make: ob.PacketEncoder(${link}, pdus=${pdus}, burst=${burst}, segments=${segments})
+  make: |-
+    ob.PacketEncoder(
+        ${link},
+        pdus=${pdus},
+        burst=${burst},
+        segments=${segments},
+        flush_after=${flush_after},
+        max_wait=${max_wait},
+    )
 
 documentation: |
   Bytes or PDUs to the data symbols of packets: header, CRC, scrambling and any error

@@ -18,6 +18,9 @@ parameters:
   - '''ofdm-4x2'''
   - '''delay-2x2'''
   - '''distributed-2x2'''
+  - '''flat-2x2-ldpc'''
+  - '''ofdm-2x2-ldpc'''
+  - '''ofdm-2x1-ldpc'''
   option_labels:
   - flat-2x2
   - flat-4x2
@@ -26,6 +29,9 @@ parameters:
   - ofdm-4x2
   - delay-2x2
   - distributed-2x2
+  - flat-2x2-ldpc
+  - ofdm-2x2-ldpc
+  - ofdm-2x1-ldpc
 - id: sample_rate
   label: Sample rate (S/s)
   dtype: real
@@ -35,19 +41,25 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
+- id: check
+  label: Check
+  dtype: ${ ob.companion.check(id) }
+  default: None
+  hide: all
 
-value: ${ ob.get_preset(preset.strip("'"), sample_rate=sample_rate, **changes) }
+value: ${ ob.companion.draft_preset(id, preset.strip("'"), sample_rate, changes) }
 
 asserts:
-- ${ sample_rate > 0 }
-- ${ isinstance(changes, dict) }
+- ${ sample_rate is None or sample_rate > 0 }
+- ${ changes is None or isinstance(changes, dict) }
 
 templates:
   imports: import gr_ostbc_blind as ob
   var_make: self.${id} = ${id} = ob.get_preset(${preset}, sample_rate=${sample_rate}, **${changes})
 
 documentation: |
-  A ready-made link, the same as `ostbc-blind --preset`. Changes: any parameters of that kind
-  of link, as in {'fec': 'convolutional'}.
+  A ready-made link, the same as `ostbc-blind --preset`. On a radio, begin with ofdm-2x2-ldpc.
+  Changes: any parameters of that kind of link, as in {'constellation': '16qam', 'code_rate':
+  '3/4'}.
 
 file_format: 1

@@ -13,6 +13,37 @@ parameters:
   label: Method
   dtype: string
   default: auto
+  options:
+  - auto
+  - per_carrier
+  - closed_form
+  - signal_energy
+  - sdr
+  - relaxed_ml
+  - relaxed_ecm
+  - relaxed_kcm
+  - relaxed_normalised
+  - capon
+  - capon_normalised
+  - pilot_projection
+  - pilot_subspace
+  - chang
+  - chang_sdr
+  - pilot_ls
+  - pilot_lmmse
+  - differential
+  - blind
+  - uniform
+  - ordered
+  - boosted
+  - ecm
+  - kcm
+  - semiblind
+  - subspace
+  - subspace_known_order
+  - known_support
+  - correlation
+  - sage
 - id: pdus
   label: PDUs in place of bytes
   dtype: bool
@@ -67,12 +98,28 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
+- id: feedback
+  label: 'Decoder feedback'
+  dtype: bool
+  default: 'True'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+- id: check
+  label: Check
+  dtype: ${ ob.companion.check_method(link, method, options) }
+  default: None
+  hide: all
 
 inputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ ob.companion.ports(id, 'n_rx', link) }
 
 outputs:
 - label: out
@@ -92,8 +139,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(link, ob.Link) }
-- ${ method.lower().replace("-", "_") in link.methods }
+- ${ link is None or isinstance(link, ob.Link) }
 - ${ 1e-30 <= false_alarm <= 1e-2 }
 
 templates:
@@ -107,15 +153,19 @@ templates:
         keep_bad=${keep_bad},
         synchronise=${synchronise},
         false_alarm=${false_alarm},
+        feedback=${feedback},
         **${options},
     )
 
 documentation: |
-  One stream for each antenna in; the bytes of sound packets out. It finds timing, offset,
-  channel and noise level by itself, at any signal level.
+  One stream for each antenna in; out, the bytes of packets that pass their CRC. It finds the
+  timing, the offset, the channel and the noise by itself, and follows them.
 
-  The estimates port gives each frame's channel, offset (Hz), snr (dB) and trusted. The
-  block's status() counts packets good, bad and missed: read it with a Function Probe. Output
-  bad packets only for an Error Counter.
+  Method: auto suits every link. The others are published methods and baselines, each for one
+  kind of link; see docs/methods.md. Decoder feedback lets a coded link's packets serve as
+  pilots. Output bad packets only for an Error Counter.
+
+  The estimates port gives each frame's channel, offset (Hz), doppler (Hz), snr (dB), quality
+  and trusted. A Link Readout shows how it fares.
 
 file_format: 1

@@ -28,7 +28,7 @@ outputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ n_channels }
+  multiplicity: ${ ob.companion.ports(id, 'n_channels', n_channels) }
 
 asserts:
 - ${ 1 <= n_channels <= 8 }

@@ -20,28 +20,50 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+- id: queue_ahead
+  label: 'Samples queued ahead of PDUs (s, or None)'
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: time_ahead
+  label: 'Time bursts ahead by (s, or None)'
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: clock_start
+  label: "Host time at the radio's 0 (s)"
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ ob.companion.ports(id, 'n_tx', link) }
 
 outputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ ob.companion.ports(id, 'n_tx', link) }
 
 asserts:
-- ${ isinstance(link, ob.Link) }
+- ${ link is None or isinstance(link, ob.Link) }
 
 templates:
   imports: import gr_ostbc_blind as ob
-  make: ob.SegmentShaper(${link}, burst=${burst})
+  make: |-
+    ob.SegmentShaper(
+        ${link},
+        burst=${burst},
+        queue_ahead=${queue_ahead},
+        time_ahead=${time_ahead},
+        clock_start=${clock_start},
+    )
 
 documentation: |
   Frames to samples for the air: sync words, root-raised-cosine pulses for the single-carrier
-  links, and the link's amplitude.
+  links, and the link's amplitude. The times are as in the OSTBC Transmitter.
 
 file_format: 1

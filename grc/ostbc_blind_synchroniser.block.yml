@@ -19,16 +19,16 @@ inputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ ob.companion.ports(id, 'n_rx', link) }
 
 outputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_rx }
+  multiplicity: ${ ob.companion.ports(id, 'n_rx', link) }
 
 asserts:
-- ${ isinstance(link, ob.Link) }
+- ${ link is None or isinstance(link, ob.Link) }
 - ${ 1e-30 <= false_alarm <= 1e-2 }
 
 templates:

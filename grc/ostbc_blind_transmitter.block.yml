@@ -42,6 +42,31 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+- id: flush_after
+  label: 'Flush idle bytes after (s, or None)'
+  dtype: raw
+  default: '0.1'
+  hide: part
+- id: max_wait
+  label: 'Drop PDUs that wait for (s, or None)'
+  dtype: raw
+  default: '0.25'
+  hide: part
+- id: queue_ahead
+  label: 'Samples queued ahead of PDUs (s, or None)'
+  dtype: raw
+  default: '0.004'
+  hide: part
+- id: time_ahead
+  label: 'Time bursts ahead by (s, or None)'
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: clock_start
+  label: "Host time at the radio's 0 (s)"
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
 - domain: stream
@@ -56,11 +81,12 @@ outputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ link.n_tx }
+  multiplicity: ${ ob.companion.ports(id, 'n_tx', link) }
 
 asserts:
-- ${ isinstance(link, ob.Link) }
+- ${ link is None or isinstance(link, ob.Link) }
 - ${ synchronise or not burst }
+- ${ time_ahead is None or time_ahead > 0 }
 
 templates:
   imports: import gr_ostbc_blind as ob
@@ -70,6 +96,11 @@ templates:
         pdus=${pdus},
         burst=${burst},
         synchronise=${synchronise},
+        flush_after=${flush_after},
+        max_wait=${max_wait},
+        queue_ahead=${queue_ahead},
+        time_ahead=${time_ahead},
+        clock_start=${clock_start},
     )
 
 documentation: |
@@ -79,5 +110,9 @@ documentation: |
   Bursts: each segment carries tx_sob, tx_eob and a packet_len tag, and nothing is sent while
   there is no data. Without sync words, the output is bare frames at the symbol rate, for
   experiments.
+
+  UHD starts several antennas together only if a burst has a time. Give each PDU a tx_time, or
+  time bursts ahead by about 0.05 s and set the USRP's Sync to PC Clock. If the radio underruns,
+  queue more samples ahead.
 
 file_format: 1

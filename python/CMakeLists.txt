@@ -13,6 +13,7 @@ endif()
 
 pybind11_add_module(_native NO_EXTRAS bindings/module.cc bindings/schemes.cc bindings/packets.cc
                     bindings/blocks.cc)
+set_target_properties(_native PROPERTIES UNITY_BUILD ${OSTBC_BLIND_UNITY})
 target_link_libraries(_native PRIVATE gnuradio-ostbc_blind)
 target_compile_options(_native PRIVATE $<$<CONFIG:Release>:-O1>)
 if(OSTBC_BLIND_IN_PLACE)

@@ -7,52 +7,21 @@ looked for. Usage: run_example.py FLOWGRAPH.py. Prints what was observed, as JSO
 import importlib
 import json
 import os
+import socket
 import sys
 import time
 from pathlib import Path
-from unittest import mock
 
-import gnuradio
 import gr_ostbc_blind as ob
 import numpy as np
 from gnuradio import blocks, gr
-from gr_ostbc_blind.blocks.transceiver import ports
 from helpers import received, transmitted
 from PyQt5 import Qt
+from radios import replace_radios
 
 LINK = ob.get_preset("ofdm-2x2")
 PATTERN = ob.random_bytes(LINK.packet_bytes)
 ON_AIR = transmitted(LINK, PATTERN * 600) @ np.array([[0.1, 0.05j], [0.02, -0.08]])
-SAMPLE = gr.sizeof_gr_complex
-
-
-class Radio(gr.hier_block2):
-    """Takes any setting, plays ON_AIR, and keeps what it is given."""
-
-    def __init__(self, n_in, n_out):
-        super().__init__("radio", ports(*[SAMPLE] * n_in), ports(*[SAMPLE] * n_out))
-        self.sinks = [blocks.vector_sink_c() for _ in range(n_in)]
-        for port, sink in enumerate(self.sinks):
-            self.connect((self, port), blocks.head(SAMPLE, 100_000), sink)
-        for port in range(n_out):
-            self.connect(blocks.vector_source_c(ON_AIR[:, port].tolist(), True), (self, port))
-
-    def __getattr__(self, name):
-        if name.startswith(("set_", "has_", "get_", "list_")) and name != "set_processor_affinity":
-            return mock.MagicMock()
-        return super().__getattr__(name)
-
-
-def replace_radios():
-    uhd, soapy = mock.MagicMock(), mock.MagicMock()
-    uhd.stream_args = lambda channels, **_: len(channels)
-    uhd.usrp_source = lambda address, count, *_: Radio(0, count)
-    uhd.usrp_sink = lambda address, count, *_: Radio(count, 0)
-    soapy.source = lambda device, kind, count, *_: Radio(0, count)
-    soapy.sink = lambda device, kind, count, *_: Radio(count, 0)
-    for name, module in (("uhd", uhd), ("soapy", soapy)):
-        sys.modules[f"gnuradio.{name}"] = module
-        setattr(gnuradio, name, module)
 
 
 def write_capture():
@@ -70,6 +39,7 @@ def observe(graph):
     }
     if counters:
         shown = not hasattr(graph, "response") or graph.response.nitems_read(0) > 0
+        shown = shown and (not hasattr(graph, "readout") or "Locked" in graph.readout.text())
         if shown and min(counter.bits() for counter in counters.values()) > 100_000:
             return {name: counter.rate() for name, counter in counters.items()}
     elif hasattr(graph, "decoder"):
@@ -80,21 +50,47 @@ def observe(graph):
             data = np.fromfile("capture.sigmf-data", np.complex64, 200_000).reshape(-1, 2)
             return {"errors": int(received(LINK, data)[0][: len(PATTERN)] != PATTERN)}
     elif graph.radio.sinks[1].nitems_read(0) == graph.radio.sinks[0].nitems_read(0) == 100_000:
-        data = np.transpose([sink.data() for sink in graph.radio.sinks])
+        data = graph.radio.on_the_air()
         return {"errors": int(received(LINK, data)[0][: len(PATTERN)] != PATTERN)}
     return None
 
 
+def carry_datagrams(kind, count=1000, window=20):
+    free, heard = (socket.socket(type=socket.SOCK_DGRAM) for _ in range(2))
+    for each in (free, heard):
+        each.bind(("127.0.0.1", 0))
+    address = free.getsockname()
+    free.close()
+    graph = kind(in_port=address[1], out_port=heard.getsockname()[1])
+    graph.start()
+    heard.settimeout(20)
+    sent, arrived = [ob.random_bytes(1 + i * 37 % 400, i) for i in range(count)], []
+    for i in range(count + window):
+        if i < count:
+            heard.sendto(sent[i], address)
+        if i >= window:
+            arrived.append(heard.recv(2000))
+    return {"errors": int(arrived != sent)}
+
+
+def finish(seen):
+    print(json.dumps(seen), flush=True)
+    os._exit(0)  # Qt and GNU Radio can tear each other down in the wrong order
+
+
 def main():
     path = Path(sys.argv[1])
-    replace_radios()
+    replace_radios(ON_AIR)
     if path.stem == "replay":
         write_capture()
     sys.path.insert(0, str(path.parent))
     application = Qt.QApplication([])
-    graph = getattr(importlib.import_module(path.stem), path.stem)()
+    kind = getattr(importlib.import_module(path.stem), path.stem)
+    if path.stem == "udp_link":
+        finish(carry_datagrams(kind))
+    graph = kind()
     graph.start()
-    for name, value in (("snr", 20), ("offset", 12.1e3), ("gain", 3)):
+    for name, value in (("snr", 25), ("offset", 12.1e3), ("gain", 3), ("doppler", 1), ("width", 0)):
         if hasattr(graph, name):
             getattr(graph, f"set_{name}")(value)
     deadline = time.monotonic() + 60
@@ -103,8 +99,7 @@ def main():
         time.sleep(0.02)
     graph.stop()
     graph.wait()
-    print(json.dumps(seen), flush=True)
-    os._exit(0)  # Qt and GNU Radio can tear each other down in the wrong order
+    finish(seen)
 
 
 main()

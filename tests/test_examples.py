@@ -50,6 +50,15 @@ def test_examples_compile_and_run(example, compiled, tmp_path):
     assert ("pilot_errors" in seen) == example.stem.startswith("loopback")
 
 
+@pytest.mark.parametrize("name", ["soapy_rx", "soapy_tx"])
+def test_the_soapy_examples_suit_a_bladerf_too(name, compiled, tmp_path):
+    program, lime = (compiled / f"{name}.py").read_text(), "driver = 'lime'"
+    assert lime in program
+    (tmp_path / f"{name}.py").write_text(program.replace(lime, "driver = 'bladerf'"))
+    printed = run(sys.executable, ROOT / "tests" / "run_example.py", f"{name}.py", folder=tmp_path)
+    assert json.loads(printed.splitlines()[-1])["errors"] < 1e-3
+
+
 def test_every_block_has_a_grc_file_with_asserts_help_and_an_example():
     used = {
         block["id"] for path in EXAMPLES for block in yaml.safe_load(path.read_text())["blocks"]

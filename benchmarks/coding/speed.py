@@ -15,6 +15,7 @@ ROWS = {
     "LDPC 1/2, -0.5 dB, 10 Hz": Row(Scene(HALF, -0.5, 10), 0.98, 3),
     "LDPC 1/2, -2 dB, 200 Hz": Row(Scene(HALF, -2, 200), 0.9, 2),
     "LDPC 1/2, 10 dB, still": Row(Scene(HALF, 10), 1, 10),
+    "the same, by the wall clock on two cores": Row(Scene(HALF, 10), 1, 20, "wall_rate"),
     "LDPC 1/2, -6 dB, 10 Hz": Row(Scene(HALF, -6, 10), 0, 2),
     "LDPC 3/4, 64-QAM, 13 dB, 10 Hz": Row(Scene(DENSE, 13, 10), 0.9, 2),
     "LDPC 3/4, 64-QAM, 15 dB, 10 Hz": Row(Scene(DENSE, 15, 10), 0.98, 3),

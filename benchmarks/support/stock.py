@@ -31,7 +31,7 @@ def stock_receiver() -> Any:
     return digital.ofdm_rx(packet_length_tag_key="length", bps_payload=2)
 
 
-def time_stock(folder: Path, n_samples: int = 1_500_000) -> Measurement:
+def time_stock(folder: Path, n_samples: int = 1_000_000) -> Measurement:
     """On its best input: packets back to back, in a clean channel."""
     n_packets, path = 500, folder / "stock.cf32"
     burst = stock_samples(ob.random_bytes(PACKET_BYTES * n_packets))

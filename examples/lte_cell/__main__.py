@@ -91,7 +91,7 @@ def examine(y: Any, cell: search.Cell) -> dict[str, Any] | None:
             way: int(np.sum(soft[way] * sent <= 0)) if way in soft else None for way in WAYS
         },
         "passed": {way: passes(way) if way in soft else None for way in WAYS},
-        "snr_db": round(subframes.snr_db, 1),
+        "snr_db": round(subframes.snr_db(message.ports, sent), 1),
         "offset_hz": round(cell.timing.offset_hz),
         "clock_ppm": round(cell.timing.clock * 1e6),
     }

@@ -50,10 +50,14 @@ class Subframes:
         targets = Places(self.subcarriers / lte.FFT_SIZE, self.times)
         return self.heard[port] @ self.model.interpolator(targets, self.pilots[port]).T
 
-    @property
-    def snr_db(self) -> float:
-        """Of port 0's reference signals."""
-        return float(10 * np.log10(self.model.powers.sum() / self.model.noise_var))
+    def snr_db(self, ports: int, sent: Any) -> float:
+        """The broadcast channel's power over that of noise and other cells, which the scatter of
+        its symbols about the `sent` bits shows."""
+        soft = self.from_pilots(ports)
+        weights = sum(abs(self.channel(port)) ** 2 for port in range(ports)).repeat(4, axis=1)
+        gain = np.sum(soft * sent) / np.sum(weights)
+        scatter = np.mean((soft - gain * weights * sent) ** 2 / weights)
+        return float(10 * np.log10(gain**2 * np.mean(weights) / scatter))
 
     def _sets(self, ports: int) -> Any:
         pairs = PORT_PAIRS[ports]

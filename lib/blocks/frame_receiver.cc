@@ -25,6 +25,9 @@ io_signature::sptr signature_of(const std::vector<std::string>& outputs)
     return io_signature::makev(items.size(), items.size(), items);
 }
 
+/// Whether a frame held a signal: one that a code of rate 1/2 could decode.
+bool is_credible(const frame_result& result) { return result.trusted || result.quality > 0.5f; }
+
 class frame_receiver_impl : public frame_receiver, public frame_block
 {
 public:
@@ -63,6 +66,7 @@ private:
         d_context.want_symbols = std::any_of(d_outputs.begin(), d_outputs.end(),
                                              [](const auto& name) { return name != "llr"; });
         d_truth = {};
+        d_sample = 0;
     }
 
     void restart() override
@@ -142,6 +146,7 @@ private:
             offset *= d_hertz;
         result.doppler *= d_hertz;
         publish(result);
+        d_sample += d_scheme->shape().n_samples * d_samples_per_symbol;
         for (size_t port = 0; port < d_outputs.size(); ++port)
             if (d_outputs[port] == "llr")
                 copy_data(port, result.llr, d_scheme->shape().layout.points().bits());
@@ -175,7 +180,8 @@ private:
         bool is_segment = false;
         const auto ours =
             std::stable_partition(d_frame_tags.begin(), d_frame_tags.end(), [](const tag_t& tag) {
-                return tag.key != sync_key && tag.key != soundings_key && tag.key != truth_key;
+                return tag.key != sync_key && tag.key != soundings_key && tag.key != truth_key &&
+                       tag.key != place_key;
             });
         const std::vector<tag_t> tags(ours, d_frame_tags.end());
         d_frame_tags.erase(ours, d_frame_tags.end());
@@ -184,6 +190,11 @@ private:
         for (const tag_t& tag : tags)
             if (tag.key == sync_key) {
                 read(tag.value, d_context);
+            } else if (tag.key == place_key) {
+                if (pmt::is_f64vector(tag.value) && pmt::length(tag.value) == 2) {
+                    d_sample = pmt::f64vector_ref(tag.value, 0);
+                    d_samples_per_symbol = pmt::f64vector_ref(tag.value, 1);
+                }
             } else if (tag.key == soundings_key) {
                 if (tag.offset == 0 && segment_length_of(tag) == frame_size()) {
                     is_segment = true;
@@ -224,7 +235,7 @@ private:
             ++d_frames;
             d_untrusted += !r.trusted;
             d_searches += r.searched;
-            if (r.trusted || !d_latest.trusted) {
+            if (is_credible(r) || !is_credible(d_latest)) {
                 d_latest.channel = r.channel;
                 d_latest.offsets = r.offsets;
                 d_latest.noise_var = r.noise_var;
@@ -245,7 +256,8 @@ private:
                                      pmt::from_double(10 * std::log10(std::max(r.snr, 1e-10f))),
                                      pmt::from_bool(r.trusted),
                                      pmt::from_double(r.doppler),
-                                     pmt::from_double(r.quality)};
+                                     pmt::from_double(r.quality),
+                                     pmt::from_double(d_sample)};
         pmt::pmt_t dict = pmt::make_dict();
         for (size_t i = 0; i < std::size(values); ++i) {
             for (size_t port = 0; d_tag_frames && port < d_outputs.size(); ++port)
@@ -262,14 +274,16 @@ private:
     const std::vector<std::string> d_outputs;
     const bool d_tag_frames;
     const pmt::pmt_t d_port = pmt::intern("estimates");
-    const pmt::pmt_t d_keys[7] = {
-        pmt::intern("frame"),   pmt::intern("channel"), pmt::intern("offset"), pmt::intern("snr"),
-        pmt::intern("trusted"), pmt::intern("doppler"), pmt::intern("quality")};
+    const pmt::pmt_t d_keys[8] = {pmt::intern("frame"),   pmt::intern("channel"),
+                                  pmt::intern("offset"),  pmt::intern("snr"),
+                                  pmt::intern("trusted"), pmt::intern("doppler"),
+                                  pmt::intern("quality"), pmt::intern("sample")};
     std::optional<segment_decoder> d_decoder;
     segment_context d_context;
     channel_truth d_truth;
     std::vector<frame_result> d_results;
     std::string d_last_failure;
+    double d_sample = 0, d_samples_per_symbol = 1; ///< where the next frame lay
 
     mutable std::mutex d_mutex;
     int64_t d_frames = 0, d_untrusted = 0, d_searches = 0;

@@ -173,12 +173,15 @@ private:
             earlier = d_run->sorter.sort(
                 header, crc32_of(d_codec.bytes().data(), d_codec.bytes().size() - 4),
                 d_run->position);
-        const auto [owner, sequence, first, is_new] =
-            d_run->heard.enter(header, earlier.has_value());
+        auto [owner, sequence, first, is_new] = d_run->heard.enter(header, earlier.has_value());
         d_run->repeats += !is_filler && (!is_new || earlier);
         if (!is_new)
             return;
         const uint64_t offset = sequence * d_codec.capacity();
+        if (header.version > 1 && header.flags == packet_header::opens_pdu) { // skip its check
+            first = std::min<uint32_t>(pdu_check_bytes, header.length);
+            d_run->next_offset += d_run->next_offset == offset ? first : 0;
+        }
         record({offset + first, earlier.value_or(d_run->position), header.length - first,
                 owner->number});
         if (!earlier) {

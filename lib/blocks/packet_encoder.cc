@@ -118,7 +118,7 @@ private:
             return drop_pdu("had a tx_time other than (seconds, fraction)");
         std::vector<uint8_t> bytes = pmt::u8vector_elements(pmt::cdr(pdu));
         if (d_settings.version > 1 && int(bytes.size()) > d_codec.capacity())
-            append_pdu_check(bytes);
+            prepend_pdu_check(bytes);
         d_bytes_queued += bytes.size() + pdu_overhead;
         d_queue.push_back({std::move(bytes), time_of(time), clock::now(), d_n_segments});
     }

@@ -9,8 +9,9 @@ namespace gr::ostbc_blind {
 
 namespace {
 
-/// GNU Radio's own buffers hold so many samples, and a greatest size can only shrink them.
-constexpr long usual_buffer = 8192, smallest_buffer = 512;
+/// GNU Radio's own buffers hold so many samples, and a greatest size can only shrink them, by
+/// pages.
+constexpr long usual_buffer = 8192, page = 512;
 
 class segment_shaper_impl : public segment_shaper, public frame_block, public pacer
 {
@@ -30,7 +31,7 @@ public:
         d_allowance = ahead / format.segment_samples();
         for (int tx = 0; tx < format.n_tx; ++tx) {
             set_min_output_buffer(tx, ahead > usual_buffer ? ahead : -1);
-            set_max_output_buffer(tx, ahead > usual_buffer ? -1 : std::max(ahead, smallest_buffer));
+            set_max_output_buffer(tx, ahead > usual_buffer ? -1 : ((ahead - 1) / page + 1) * page);
         }
     }
 

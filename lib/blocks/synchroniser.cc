@@ -21,6 +21,10 @@ public:
                     ports(settings.n_rx, sizeof(cfloat))),
           d_format(format), d_settings(settings), d_tracker(std::in_place, format, settings)
     {
+        // Whole segments then go straight into the buffer, and the next block need not gather them.
+        constexpr int quarter_buffer = 1 << 14;
+        if (format.data_symbols <= quarter_buffer)
+            set_output_multiple(format.data_symbols);
     }
 
     std::map<std::string, double> status() const override
@@ -115,6 +119,11 @@ private:
             add_item_tag(0, output_offset(0), sync_key, to_pmt(*context));
             add_item_tag(0, output_offset(0), soundings_key,
                          soundings_of(*context, d_format.data_symbols));
+            const double rate = d_format.samples_per_symbol;
+            const double place[] = {d_tracker->position() + d_format.word_samples() +
+                                        d_format.guard_symbols * rate,
+                                    rate};
+            add_item_tag(0, output_offset(0), place_key, pmt::init_f64vector(2, place));
             if (const auto time = d_clock.time_at(d_tracker->position()))
                 add_item_tag(0, output_offset(0), rx_time_key, to_pmt(*time));
             cfloat* streams[max_rx];

@@ -27,7 +27,7 @@ _NAMES = {
         "EstimatorReceiver", "PacketDecoder", "ErrorCounter", "random_bytes",
     ),
     "blocks.channel": ("MimoChannel",),
-    "blocks.display": ("EstimateStreams",),
+    "blocks.display": ("EstimateStreams", "LinkMeter"),
     "blocks.transceiver": ("Transmitter", "Receiver"),
     "recordings.blocks": ("RecordingSource", "RecordingSink"),
 }  # fmt: skip
@@ -36,6 +36,8 @@ __all__ = [*_MODULES, *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "companion":
+        return import_module(".blocks.companion", __name__)
     if name in _MODULES or name in ALIASES:
         return import_module(f".{name}", __name__)
     if name in _HOMES:

@@ -1,5 +1,7 @@
 """The frame-aligned blocks, in running flowgraphs."""
 
+import zlib
+
 import gr_ostbc_blind as ob
 import numpy as np
 import pmt
@@ -35,9 +37,10 @@ def channel_for(link, **changes):
 def test_a_file_crosses_however_the_stream_is_cut(preset):
     link = ob.get_preset(preset)
     sent = transmitted(link, HALF_ZEROS, synchronise=False)
-    assert np.array_equal(
-        sent, Run([HALF_ZEROS], ob.Transmitter(link, synchronise=False), most_items=37).streams
+    sender = ob.Transmitter(
+        link, synchronise=False, identity=zlib.crc32(HALF_ZEROS), flush_after=None
     )
+    assert np.array_equal(sent, Run([HALF_ZEROS], sender, most_items=37).streams)
     whole, cut = (
         Run(sent.T, channel_for(link), ob.FrameReceiver(link), most_items=n).outputs
         for n in (None, 101)

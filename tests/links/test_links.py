@@ -43,7 +43,7 @@ def test_links_round_trip_and_are_immutable(link, tmp_path):
 
 def test_a_later_format_is_refused():
     with pytest.raises(ValueError, match="upgrade"):
-        ob.link_from_dict({"format_version": 2, "scheme": "flat"})
+        ob.link_from_dict({"format_version": 3, "scheme": "flat"})
 
 
 @pytest.mark.parametrize(

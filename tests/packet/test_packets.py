@@ -24,8 +24,10 @@ def scrambling_bits(count):
     return np.array(bits)
 
 
-def llrs_of(packet):
-    bits = np.unpackbits(np.frombuffer(packet + zlib.crc32(packet).to_bytes(4, "big"), np.uint8))
+def llrs_of(packet, mask=0):
+    bits = np.unpackbits(
+        np.frombuffer(packet + (zlib.crc32(packet) ^ mask).to_bytes(4, "big"), np.uint8)
+    )
     return 2.0 * (bits ^ scrambling_bits(len(bits))) - 1
 
 
@@ -33,6 +35,14 @@ def test_the_format_is_the_documented_one():
     codec = native.packet_codec(BPSK.native(), 8 * 20, False)
     packet = bytes([0, 0, 1, 2, 4, 0, 0, 5]) + b"hello\0\0\0"
     assert np.array_equal(codec.encode(258, 4, b"hello"), llrs_of(packet))
+
+
+def test_so_is_version_2():
+    codec = native.packet_codec(BPSK.native(), 8 * 20, False)
+    packet = bytes([0x30, 0, 1, 2, 0xA, 0xB, 0xC, 0xD]) + b"hello\x80\0\0"
+    assert np.array_equal(
+        codec.encode(258, 4, b"hello", 2, 0x0A0B0C0D), llrs_of(packet, 0x9E3779B9)
+    )
 
 
 @given(

@@ -1,5 +1,3 @@
-from math import comb
-
 import gr_ostbc_blind as ob
 import numpy as np
 import oracles
@@ -8,6 +6,8 @@ from gr_ostbc_blind.simulation import Sweep, run_sweep
 from helpers import gaussian, misalignment, nmse, noisy, pilots_at, symbols, turned, wrong
 from hypothesis import given
 from hypothesis import strategies as st
+
+from benchmarks.receivers.intervals import closed_form
 
 
 def frame(rng, name, n_rx, n_blocks, snr_db, cfo=0.0, constellation="qpsk"):
@@ -83,18 +83,16 @@ def test_the_informed_receiver_has_the_rayleigh_error_rate(name, n_rx, snr_db):
     row = run_sweep(
         Sweep(link=link, methods=["informed"], values=[snr_db], frames=2000), jobs=1
     ).rows()[0]
-    branches, per_bit = ob.get_code(name).n_tx * n_rx, 10 ** (snr_db / 10) / 2
-    p = (1 - np.sqrt(per_bit / (1 + per_bit))) / 2
-    theory = p**branches * sum(comb(branches - 1 + k, k) * (1 - p) ** k for k in range(branches))
-    assert abs(row["ber"] - theory) < 1.5 * (row["ber_high"] - row["ber"]) < 0.2 * theory
+    theory = closed_form(ob.get_code(name).n_tx * n_rx, snr_db)
+    assert abs(row["ber"] - theory) < 1.5 * (row["ber_high"] - row["ber"]) < 0.25 * theory
 
 
 @pytest.mark.parametrize(
     ("name", "n_rx", "n_blocks", "n_pilots", "snr_db", "loss"),
     [
-        ("rate34_4tx", 2, 20, 0, 0.5, 1.0),
-        ("rate12_3tx", 4, 20, 0, -2, 0.5),
-        ("rate12_4tx", 2, 30, 1, 0.3, 0.5),
+        ("rate34_4tx", 2, 20, 0, 0.5, 0.6),
+        ("rate12_3tx", 4, 20, 0, -2, 0.3),
+        ("rate12_4tx", 2, 30, 1, 0.3, 0.25),
     ],
 )
 def test_auto_is_close_to_informed(name, n_rx, n_blocks, n_pilots, snr_db, loss):

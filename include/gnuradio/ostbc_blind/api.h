@@ -30,8 +30,8 @@ struct interval {
     double centre() const { return (low + high) / 2; }
 };
 
-/// The instruction set in use: "avx2" or "portable". The environment variable
-/// OSTBC_BLIND_KERNELS=portable forces the second.
+/// The instruction set in use: "avx512", "avx2" or "portable", which is NEON on ARM. The
+/// environment variable OSTBC_BLIND_KERNELS may name a plainer one than the processor has.
 OSTBC_BLIND_API const char* kernel_name();
 
 } // namespace gr::ostbc_blind

@@ -8,6 +8,15 @@ namespace {
 
 double sinc(double x) { return std::abs(x) < 1e-9 ? 1 : std::sin(pi * x) / (pi * x); }
 
+/// By its series, since libc++ has no special functions.
+double bessel_i0(double x)
+{
+    double total = 1, term = 1;
+    for (int k = 1; term > 1e-17 * total; ++k)
+        total += term *= x * x / (4 * k * k);
+    return total;
+}
+
 /// At `t` symbols from its peak.
 double root_raised_cosine(double t, double rolloff)
 {
@@ -24,9 +33,9 @@ pulse sinc_pulse(double band)
     const double beta = 4.2; // Kaiser's
     return {[=](double t) {
                 const double inside = 1 - t * t / (half * half);
-                return inside <= 0 ? 0
-                                   : sinc(t) * std::cyl_bessel_i(0, beta * std::sqrt(inside)) /
-                                         std::cyl_bessel_i(0, beta);
+                return inside <= 0
+                           ? 0
+                           : sinc(t) * bessel_i0(beta * std::sqrt(inside)) / bessel_i0(beta);
             },
             half};
 }
@@ -86,16 +95,14 @@ void interpolator::run(const cfloat* in, double time, cfloat* out, int count)
     const double whole = std::floor(time);
     const int n_taps = d_taps.rows(), phase = std::lround((time - whole) * n_phases);
     in += long(whole) - d_half_length + 1;
-    if (d_decimation == 1) {
-        for (int tap = 0; tap < n_taps; ++tap)
-            d_sources[tap] = in + tap;
-    } else { // polyphase: each branch holds every decimation-th sample
-        const int length = count + n_taps / d_decimation - 1;
-        d_branches.resize(size_t(length) * d_decimation);
-        kernels().unzip(in, d_decimation, length, d_branches.data());
-        for (int tap = 0; tap < n_taps; ++tap)
-            d_sources[tap] = &d_branches[tap % d_decimation * length + tap / d_decimation];
-    }
+    if (d_decimation == 1)
+        return kernels().filter(in, &d_taps(0, phase), n_taps, out, count);
+    // Polyphase: each branch holds every decimation-th sample.
+    const int length = count + n_taps / d_decimation - 1;
+    d_branches.resize(size_t(length) * d_decimation);
+    kernels().unzip(in, d_decimation, length, d_branches.data());
+    for (int tap = 0; tap < n_taps; ++tap)
+        d_sources[tap] = &d_branches[tap % d_decimation * length + tap / d_decimation];
     kernels().combine_real(d_sources.data(), &d_taps(0, phase), n_taps, out, count);
 }
 

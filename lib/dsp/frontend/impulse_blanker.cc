@@ -7,7 +7,7 @@ namespace gr::ostbc_blind {
 
 namespace {
 
-constexpr int chunk = 128;
+constexpr int energy_chunk = 128;
 /// A chunk is looked into when it has so many times its neighbours' energy: a signal's seldom has.
 constexpr float suspicious = 1.8f;
 /// A Gaussian sample exceeds so many times its mean power once in 160,000.
@@ -20,8 +20,8 @@ constexpr int longest_impulse = 32;
 
 int impulse_blanker::run(cfloat* samples, int count)
 {
-    const int n_chunks = ceil_div(count, chunk);
-    const auto start_of = [&](int i) { return std::clamp(i * chunk, 0, count); };
+    const int n_chunks = ceil_div(count, energy_chunk);
+    const auto start_of = [&](int i) { return std::clamp(i * energy_chunk, 0, count); };
     d_energies.resize(n_chunks);
     for (int i = 0; i < n_chunks; ++i) {
         cfloat* first = samples + start_of(i);
@@ -40,7 +40,7 @@ int impulse_blanker::run(cfloat* samples, int count)
                                      std::min(energy(i + 1), energy(i + 2)));
         if (!(d_energies[i] > suspicious * usual && usual > 0))
             continue;
-        const float level = towering * usual / chunk;
+        const float level = towering * usual / energy_chunk;
         const float peak =
             Eigen::Map<VectorXcf>(samples + start_of(i), start_of(i + 1) - start_of(i))
                 .cwiseAbs2()

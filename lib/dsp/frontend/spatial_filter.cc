@@ -13,7 +13,7 @@ constexpr double dominant = 4;
 /// The deepest null: 50 dB.
 constexpr double deepest = 1e-5;
 /// Sync words over which the covariance is averaged, so that a null outlasts a pause.
-constexpr double memory = 4;
+constexpr double word_memory = 4;
 
 /// Scales each direction down to `level`.
 MatrixXcf levelled(const eigen_pairs<MatrixXcd>& pairs, double level)
@@ -67,7 +67,7 @@ bool spatial_filter::learn(const MatrixXcd& covariance, double n_samples, double
     const int n_rx = covariance.rows();
     if (n_rx == 1 || !(covariance.trace().real() > 0 && covariance.allFinite()))
         return false;
-    d_n_samples = std::min(d_n_samples + n_samples, memory * n_samples);
+    d_n_samples = std::min(d_n_samples + n_samples, word_memory * n_samples);
     if (d_n_samples == n_samples)
         d_covariance = covariance;
     d_covariance += (covariance - d_covariance) * (n_samples / d_n_samples);

@@ -5,6 +5,33 @@
 
 namespace gr::ostbc_blind {
 
+/// Alamouti's code on two receive antennas is common enough to be compiled in.
+constexpr kernel_term alamouti_terms[] = {{0, 0, {1, 0}, {0, 1}},
+                                          {2, 2, {1, 0}, {0, -1}},
+                                          {0, 2, {1, 0}, {0, 1}},
+                                          {2, 0, {-1, 0}, {0, 1}}};
+constexpr int alamouti_term_ends[] = {2, 4};
+
+static inline bool is_plain_alamouti(const ostbc_pass& p)
+{
+    bool same = p.n_slots == 2 && p.n_symbols == 2 && p.term_ends[0] == 2 && p.term_ends[1] == 4;
+    for (int i = 0; same && i < 4; ++i) {
+        const kernel_term &a = p.terms[i], &b = alamouti_terms[i];
+        same = a.sample == b.sample && a.link == b.link && a.of_real[0] == b.of_real[0] &&
+               a.of_real[1] == b.of_real[1] && a.of_imag[0] == b.of_imag[0] &&
+               a.of_imag[1] == b.of_imag[1];
+    }
+    return same && p.points.antipodal && p.slot_time == 0 && !p.slot_agreements;
+}
+
+/// a x.re + b x.im, without a product by a zero that the compiler knows of.
+static inline lanes blend(const clanes& x, float a, float b)
+{
+    return __builtin_constant_p(a) && a == 0   ? x.im * b
+           : __builtin_constant_p(b) && b == 0 ? x.re * a
+                                               : x.re * a + x.im * b;
+}
+
 /// The matched filter of the symbol whose terms are [first, end).
 static inline clanes match(const kernel_term* first, const kernel_term* end, const clanes* h,
                            const clanes* y, int n_rx)
@@ -14,8 +41,8 @@ static inline clanes match(const kernel_term* first, const kernel_term* end, con
         clanes g{};
         for (int rx = 0; rx < n_rx; ++rx)
             g = add_conj_product(g, h[term->link + rx], y[term->sample + rx]);
-        matched.re += g.re * term->of_real[0] + g.im * term->of_real[1];
-        matched.im += g.re * term->of_imag[0] + g.im * term->of_imag[1];
+        matched.re += blend(g, term->of_real[0], term->of_real[1]);
+        matched.im += blend(g, term->of_imag[0], term->of_imag[1]);
     }
     return matched;
 }
@@ -30,8 +57,7 @@ static inline evidence evidence_of(const clanes& matched, const clanes& amplitud
 /// What symbol `s` puts into one entry of its block.
 static inline clanes entry_of(const kernel_term& term, const clanes& s)
 {
-    return {s.re * term.of_real[0] + s.im * term.of_imag[0],
-            s.re * term.of_real[1] + s.im * term.of_imag[1]};
+    return {blend(s, term.of_real[0], term.of_imag[0]), blend(s, term.of_real[1], term.of_imag[1])};
 }
 
 /// A channel that moves within a block mixes its symbols. This decides them softly, and takes out
@@ -94,10 +120,18 @@ static inline lanes gather_covariance(const clanes* weights, const clanes* left,
 }
 
 /// The pass for `Rx` receive and `Tx` transmit antennas; 0 means any number.
-template <int Rx, int Tx, bool Weighted = false>
-static pass_totals run_pass_for(const ostbc_pass& given)
+template <int Rx, int Tx, bool Weighted = false, bool PlainAlamouti = false>
+__attribute__((flatten)) static pass_totals run_pass_for(const ostbc_pass& given)
 {
-    const ostbc_pass p = given; // a private copy, which the stores below cannot alias
+    ostbc_pass p = given; // a private copy, which the stores below cannot alias
+    if (PlainAlamouti) {
+        p.n_slots = p.n_symbols = 2;
+        p.terms = alamouti_terms;
+        p.term_ends = alamouti_term_ends;
+        p.points.antipodal = true;
+        p.slot_time = 0;
+        p.slot_agreements = nullptr;
+    }
     const int n_rx = Rx ? Rx : p.n_rx, n_links = Tx ? Tx * Rx : p.n_links;
     const clanes *samples = p.samples, *pilots = p.pilots;
     evidence* symbols = p.symbols;
@@ -136,6 +170,7 @@ static pass_totals run_pass_for(const ostbc_pass& given)
 
             lanes sent{}, soft_fit{}, hard_fit{}, captured{};
             const kernel_term* first = p.terms;
+#pragma GCC unroll 2
             for (int k = 0; k < p.n_symbols; ++k) {
                 const kernel_term* end = p.terms + p.term_ends[k];
                 const clanes matched = match(first, end, guide, y, n_rx);
@@ -202,6 +237,8 @@ static pass_totals run_pass(const ostbc_pass& pass)
 {
     if (pass.weights)
         return pass.n_rx == 2 ? run_pass_for<2, 0, true>(pass) : run_pass_for<0, 0, true>(pass);
+    if (pass.n_rx == 2 && pass.n_links == 4 && is_plain_alamouti(pass))
+        return run_pass_for<2, 2, false, true>(pass);
     if (pass.n_rx == 2)
         return pass.n_links == 4   ? run_pass_for<2, 2>(pass)
                : pass.n_links == 8 ? run_pass_for<2, 4>(pass)

@@ -1,4 +1,4 @@
-// The loops that run for every sample, built once portably and once for AVX2.
+// The loops that run for every sample, built once for each instruction set.
 //
 // Their sources include no library header with inline code: see lanes.h for why.
 #pragma once
@@ -216,6 +216,8 @@ struct kernel_table {
     /// The same with real weights.
     void (*combine_real)(const cfloat* const* sources, const float* weights, int n_sources,
                          cfloat* out, int count);
+    /// out[i] = sum over t of taps[t] in[i + t]
+    void (*filter)(const cfloat* in, const float* taps, int n_taps, cfloat* out, int count);
     /// out[i] = (in[i] - bias) exp(j (phase + i step))
     void (*mix)(const cfloat* in, const cfloat& bias, double phase, double step, cfloat* out,
                 int count);
@@ -227,7 +229,9 @@ struct kernel_table {
     int (*decode_ldpc)(const ldpc_job& job);
 };
 
-/// The fastest table that this processor runs.
+/// The tables that this processor runs, from the plainest to the fastest, and then null.
+const kernel_table* const* usable_kernels();
+/// The last of those, or the one that OSTBC_BLIND_KERNELS names.
 const kernel_table& kernels();
 
 class alphabet;

@@ -9,6 +9,7 @@ namespace gr::ostbc_blind {
 constexpr int n_lanes = 8;
 
 using lanes = float __attribute__((vector_size(n_lanes * sizeof(float))));
+using half_lanes = float __attribute__((vector_size(sizeof(lanes) / 2)));
 using lane_mask = int __attribute__((vector_size(n_lanes * sizeof(int))));
 
 struct alignas(sizeof(lanes)) clanes {
@@ -16,15 +17,43 @@ struct alignas(sizeof(lanes)) clanes {
     lanes im;
 };
 
+/// Picks from the lanes of `a`, and then `b`.
+template <int... Index>
+static inline lanes shuffled(lanes a, lanes b)
+{
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, Index...);
+#else
+    return __builtin_shuffle(a, b, lane_mask{Index...});
+#endif
+}
+
+/// Applies `f` to as much as a register holds. GCC would compare wider vectors lane by lane.
+template <class Half, class Whole, class Function>
+static inline Whole by_register(Whole a, Whole b, Function f)
+{
+#ifdef __AVX2__
+    return f(a, b);
+#else
+    Half x[2], y[2];
+    __builtin_memcpy(x, &a, sizeof a);
+    __builtin_memcpy(y, &b, sizeof b);
+    const Half halves[] = {f(x[0], y[0]), f(x[1], y[1])};
+    __builtin_memcpy(&a, halves, sizeof a);
+    return a;
+#endif
+}
+constexpr auto larger_of = [](auto a, auto b) { return a > b ? a : b; };
+constexpr auto smaller_of = [](auto a, auto b) { return a < b ? a : b; };
+
 static inline lanes splat(float x) { return x - lanes{}; }
-static inline lanes larger(lanes a, lanes b) { return a > b ? a : b; }
-static inline lanes smaller(lanes a, lanes b) { return a < b ? a : b; }
+static inline lanes larger(lanes a, lanes b) { return by_register<half_lanes>(a, b, larger_of); }
+static inline lanes smaller(lanes a, lanes b) { return by_register<half_lanes>(a, b, smaller_of); }
 static inline float sum(lanes a)
 {
-    auto half =
-        __builtin_shufflevector(a, a, 0, 1, 2, 3) + __builtin_shufflevector(a, a, 4, 5, 6, 7);
-    half += __builtin_shufflevector(half, half, 2, 3, 0, 1);
-    return half[0] + half[1];
+    a += shuffled<4, 5, 6, 7, 0, 1, 2, 3>(a, a);
+    a += shuffled<2, 3, 0, 1, 6, 7, 4, 5>(a, a);
+    return a[0] + a[1];
 }
 
 static inline clanes operator+(const clanes& a, const clanes& b)

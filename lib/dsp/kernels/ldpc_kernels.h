@@ -6,6 +6,7 @@
 namespace gr::ostbc_blind {
 
 using shorts = int16_t __attribute__((vector_size(ldpc_lanes * sizeof(int16_t))));
+using half_shorts = int16_t __attribute__((vector_size(sizeof(shorts) / 2)));
 using wrapping = uint16_t __attribute__((vector_size(sizeof(shorts))));
 
 constexpr int most_ldpc_degree = 19, most_ldpc_vectors = 384 / ldpc_lanes;
@@ -19,8 +20,14 @@ static inline shorts load(const int16_t* p)
     return v;
 }
 static inline void store(int16_t* p, shorts v) { __builtin_memcpy(p, &v, sizeof v); }
-static inline shorts larger(shorts a, shorts b) { return a > b ? a : b; }
-static inline shorts smaller(shorts a, shorts b) { return a < b ? a : b; }
+static inline shorts larger(shorts a, shorts b)
+{
+    return by_register<half_shorts>(a, b, larger_of);
+}
+static inline shorts smaller(shorts a, shorts b)
+{
+    return by_register<half_shorts>(a, b, smaller_of);
+}
 /// Lanes beyond the lifting size hold anything, and may wrap.
 static inline shorts minus(shorts a, shorts b) { return shorts(wrapping(a) - wrapping(b)); }
 static inline shorts magnitude(shorts a) { return larger(a, minus(shorts{}, a)); }

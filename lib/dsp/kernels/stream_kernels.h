@@ -56,15 +56,13 @@ static inline clanes load_split(const cfloat* p, int count)
 {
     const lanes a = load_samples(p, count);
     const lanes b = count > 4 ? load_samples(p + 4, count - 4) : lanes{};
-    return {__builtin_shufflevector(a, b, 0, 2, 4, 6, 8, 10, 12, 14),
-            __builtin_shufflevector(a, b, 1, 3, 5, 7, 9, 11, 13, 15)};
+    return {shuffled<0, 2, 4, 6, 8, 10, 12, 14>(a, b), shuffled<1, 3, 5, 7, 9, 11, 13, 15>(a, b)};
 }
 static inline void store_split(cfloat* p, const clanes& v, int count)
 {
-    store_samples(p, __builtin_shufflevector(v.re, v.im, 0, 8, 1, 9, 2, 10, 3, 11), count);
+    store_samples(p, shuffled<0, 8, 1, 9, 2, 10, 3, 11>(v.re, v.im), count);
     if (count > 4)
-        store_samples(p + 4, __builtin_shufflevector(v.re, v.im, 4, 12, 5, 13, 6, 14, 7, 15),
-                      count - 4);
+        store_samples(p + 4, shuffled<4, 12, 5, 13, 6, 14, 7, 15>(v.re, v.im), count - 4);
 }
 
 static float energy(const cfloat* in, int count)
@@ -108,9 +106,8 @@ static void zip(const cfloat* rows, int n_branches, int length, cfloat* stream)
     int i = 0;
     for (; n_branches == 2 && i + samples_per_vector <= length; i += samples_per_vector) {
         const lanes a = load(floats(rows + i)), b = load(floats(rows + length + i));
-        store(floats(stream + 2 * i), __builtin_shufflevector(a, b, 0, 1, 8, 9, 2, 3, 10, 11));
-        store(floats(stream + 2 * i + 4),
-              __builtin_shufflevector(a, b, 4, 5, 12, 13, 6, 7, 14, 15));
+        store(floats(stream + 2 * i), shuffled<0, 1, 8, 9, 2, 3, 10, 11>(a, b));
+        store(floats(stream + 2 * i + 4), shuffled<4, 5, 12, 13, 6, 7, 14, 15>(a, b));
     }
     for (; i < length; ++i)
         for (int branch = 0; branch < n_branches; ++branch)
@@ -123,8 +120,8 @@ static void unzip(const cfloat* stream, int n_branches, int length, cfloat* rows
     int i = 0;
     for (; n_branches == 2 && i + samples_per_vector <= length; i += samples_per_vector) {
         const lanes a = load(floats(stream + 2 * i)), b = load(floats(stream + 2 * i + 4));
-        store(floats(rows + i), __builtin_shufflevector(a, b, 0, 1, 4, 5, 8, 9, 12, 13));
-        store(floats(rows + length + i), __builtin_shufflevector(a, b, 2, 3, 6, 7, 10, 11, 14, 15));
+        store(floats(rows + i), shuffled<0, 1, 4, 5, 8, 9, 12, 13>(a, b));
+        store(floats(rows + length + i), shuffled<2, 3, 6, 7, 10, 11, 14, 15>(a, b));
     }
     for (; i < length; ++i)
         for (int branch = 0; branch < n_branches; ++branch)
@@ -179,6 +176,59 @@ static void combine_real(const cfloat* const* sources, const float* weights, int
     combine_all<false>(sources, weights, n_sources, out, count);
 }
 
+#ifdef __AVX512F__
+using widest = float __attribute__((vector_size(2 * sizeof(lanes))));
+#else
+using widest = lanes;
+#endif
+
+/// `Vectors` vectors of a filter's output. Taps that lie a vector apart share their loads.
+template <int Vectors>
+static inline void filter_at(const cfloat* in, const float* taps, int n_taps, cfloat* out)
+{
+    constexpr int width = sizeof(widest) / (2 * sizeof(float));
+    const auto at = [&](int i) {
+        widest v;
+        __builtin_memcpy(&v, floats(in) + 2 * i, sizeof v);
+        return v;
+    };
+    widest totals[Vectors] = {};
+    int tap = 0;
+    for (; tap + 2 * width <= n_taps; tap += width)
+        for (const int end = tap + width; tap < end; ++tap) {
+            widest x = at(tap);
+#pragma GCC unroll 8
+            for (int v = 0; v < Vectors; ++v) {
+                totals[v] += x * taps[tap];
+                x = at(tap + (v + 1) * width);
+                totals[v] += x * taps[tap + width];
+            }
+        }
+    for (; tap < n_taps; ++tap)
+#pragma GCC unroll 8
+        for (int v = 0; v < Vectors; ++v)
+            totals[v] += at(tap + v * width) * taps[tap];
+#pragma GCC unroll 8
+    for (int v = 0; v < Vectors; ++v)
+        __builtin_memcpy(floats(out) + 2 * v * width, totals + v, sizeof(widest));
+}
+
+static void filter(const cfloat* in, const float* taps, int n_taps, cfloat* out, int count)
+{
+    constexpr int width = sizeof(widest) / (2 * sizeof(float));
+    int at = 0;
+    for (; at + 8 * width <= count; at += 8 * width)
+        filter_at<8>(in + at, taps, n_taps, out + at);
+    for (; at + width <= count; at += width)
+        filter_at<1>(in + at, taps, n_taps, out + at);
+    for (int i = 2 * at; i < 2 * count; ++i) {
+        float total = 0;
+        for (int tap = 0; tap < n_taps; ++tap)
+            total += floats(in)[i + 2 * tap] * taps[tap];
+        floats(out)[i] = total;
+    }
+}
+
 static void mix(const cfloat* in, const cfloat& bias, double phase, double step, cfloat* out,
                 int count)
 {
@@ -219,7 +269,7 @@ static void pack_signs(const float* values, uint8_t* bytes, int n_bytes)
     for (int i = 0; i < n_bytes; ++i, values += 8) {
 #ifdef __AVX2__
         const lanes v = load(values);
-        const lanes reversed = __builtin_shufflevector(v, v, 7, 6, 5, 4, 3, 2, 1, 0);
+        const lanes reversed = shuffled<7, 6, 5, 4, 3, 2, 1, 0>(v, v);
         bytes[i] = _mm256_movemask_ps(reinterpret_cast<lanes>(reversed > 0));
 #else
         int byte = 0;

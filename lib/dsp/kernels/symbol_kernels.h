@@ -200,7 +200,25 @@ static inline int lanes_left(int count, int at)
 static void demap_blocks(const alphabet_view& points, const evidence* symbols, int n_blocks,
                          int n_symbols, const symbol_outputs& out)
 {
-    for (int block = 0; block < n_blocks; block += n_lanes)
+    int block = 0;
+    // Two QPSK symbols in a block are common enough to earn a transposition in registers.
+    for (; points.bits == 2 && points.antipodal && n_symbols == 2 && !out.soft && block < n_blocks;
+         block += n_lanes, symbols += 2) {
+        lanes llr[4];
+        llrs_of(points, symbols[0], llr);
+        llrs_of(points, symbols[1], llr + 2);
+        const lanes a = shuffled<0, 8, 1, 9, 4, 12, 5, 13>(llr[0], llr[1]),
+                    b = shuffled<2, 10, 3, 11, 6, 14, 7, 15>(llr[0], llr[1]),
+                    c = shuffled<0, 8, 1, 9, 4, 12, 5, 13>(llr[2], llr[3]),
+                    d = shuffled<2, 10, 3, 11, 6, 14, 7, 15>(llr[2], llr[3]);
+        const lanes pairs[] = {
+            shuffled<0, 1, 8, 9, 2, 3, 10, 11>(a, c), shuffled<0, 1, 8, 9, 2, 3, 10, 11>(b, d),
+            shuffled<4, 5, 12, 13, 6, 7, 14, 15>(a, c), shuffled<4, 5, 12, 13, 6, 7, 14, 15>(b, d)};
+        cfloat* to = reinterpret_cast<cfloat*>(out.llr + 4 * block);
+        for (int i = 0; i < 4; ++i)
+            store_samples(to + 4 * i, pairs[i], 2 * (n_blocks - block - 2 * i));
+    }
+    for (; block < n_blocks; block += n_lanes)
         for (int k = 0; k < n_symbols; ++k)
             write_symbols(points, *symbols++, lanes_left(n_blocks, block),
                           long(block) * n_symbols + k, n_symbols, out);
@@ -297,6 +315,14 @@ static bit_sums weigh_bits(const float* llr, int count)
         entropy += error * (size + 1 + error * (0.5f + error * (0.2867f + error * 0.517f)));
     };
     int at = 0;
+    for (; at + 4 * n_lanes <= count; at += 4 * n_lanes) {
+        lanes least = splat(certain);
+        for (int v = 0; v < 4; ++v)
+            least =
+                smaller(least, larger(load(llr + at + v * n_lanes), -load(llr + at + v * n_lanes)));
+        for (int v = 0; v < 4 && sum(certain - least) != 0; ++v)
+            add(load(llr + at + v * n_lanes));
+    }
     for (; at + n_lanes <= count; at += n_lanes)
         add(load(llr + at));
     lanes last = splat(certain);

@@ -13,34 +13,12 @@
 
 namespace gr::ostbc_blind {
 
-extern const kernel_table TABLE(KERNEL_SET) = {NAME(KERNEL_SET),
-                                               run_pass,
-                                               score,
-                                               follow_guesses,
-                                               demap_blocks,
-                                               smooth,
-                                               deal,
-                                               soft_decide,
-                                               demap,
-                                               remap,
-                                               weigh_bits,
-                                               predict,
-                                               compare,
-                                               update,
-                                               smooth_back,
-                                               read_beliefs,
-                                               add_scaled,
-                                               multiply,
-                                               energy,
-                                               add_powers,
-                                               add_up,
-                                               zip,
-                                               unzip,
-                                               combine,
-                                               combine_real,
-                                               mix,
-                                               pack_signs,
-                                               quantise,
-                                               decode_ldpc};
+extern const kernel_table TABLE(KERNEL_SET) = {
+    NAME(KERNEL_SET), run_pass,   score,       follow_guesses, demap_blocks,
+    smooth,           deal,       soft_decide, demap,          remap,
+    weigh_bits,       predict,    compare,     update,         smooth_back,
+    read_beliefs,     add_scaled, multiply,    energy,         add_powers,
+    add_up,           zip,        unzip,       combine,        combine_real,
+    filter,           mix,        pack_signs,  quantise,       decode_ldpc};
 
 } // namespace gr::ostbc_blind

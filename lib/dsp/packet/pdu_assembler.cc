@@ -11,11 +11,11 @@ namespace {
 constexpr size_t packet_overhead = 128;
 } // namespace
 
-void append_pdu_check(std::vector<uint8_t>& pdu)
+void prepend_pdu_check(std::vector<uint8_t>& pdu)
 {
     const uint32_t crc = crc32_of(pdu.data(), pdu.size());
-    for (int i = pdu_check_bytes - 1; i >= 0; --i)
-        pdu.push_back(crc >> 8 * i);
+    pdu.insert(pdu.begin(),
+               {uint8_t(crc >> 24), uint8_t(crc >> 16), uint8_t(crc >> 8), uint8_t(crc)});
 }
 
 std::vector<uint8_t> pdu_assembler::remove(std::map<place, stretch>::iterator which)
@@ -41,9 +41,9 @@ bool pdu_assembler::is_genuine(std::vector<uint8_t>& pdu, const packet_header& h
     if (is_single)
         return true;
     const std::vector<uint8_t> whole = pdu;
-    pdu.resize(std::max<int>(pdu.size() - pdu_check_bytes, 0));
+    pdu.erase(pdu.begin(), pdu.begin() + std::min<size_t>(pdu_check_bytes, pdu.size()));
     std::vector<uint8_t> expected = pdu;
-    append_pdu_check(expected);
+    prepend_pdu_check(expected);
     d_given_up += expected != whole;
     return expected == whole;
 }

@@ -9,9 +9,9 @@
 
 namespace gr::ostbc_blind {
 
-/// In version 2, a PDU of several packets ends with its own CRC-32.
+/// In version 2, a PDU of several packets begins with its own CRC-32.
 constexpr int pdu_check_bytes = 4;
-void append_pdu_check(std::vector<uint8_t>& pdu);
+void prepend_pdu_check(std::vector<uint8_t>& pdu);
 
 /// Joins packets into PDUs, in whatever order they come. Each must be offered once.
 class pdu_assembler

@@ -11,7 +11,7 @@ namespace gr::ostbc_blind {
 namespace {
 
 /// The fewest blocks that show an offset.
-constexpr int excerpt_blocks = 2;
+constexpr int ofdm_excerpt_blocks = 2;
 
 class carrier_demodulator : public grid_demodulator
 {
@@ -110,7 +110,7 @@ demodulator::sptr make_carrier_demodulator(const ostbc_format& format,
     // With `times`, the search's own prior holds the channel's motion.
     if (settings.method != "auto" || !settings.times.empty())
         return make(format);
-    blind_searches searches = searches_for(format, excerpt_blocks, make);
+    blind_searches searches = searches_for(format, ofdm_excerpt_blocks, make);
     return std::make_shared<tracking_receiver>(
         make_ofdm_model(format, settings), std::move(searches),
         n_carriers * format.block_code.n_tx() * settings.n_rx, settings.cfo_range);

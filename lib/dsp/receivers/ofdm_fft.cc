@@ -129,7 +129,9 @@ private:
         out.time = in_symbols(given.time);
         out.extent = given.extent / d_period;
         out.noise_var = given.noise_var;
-        out.energy = given.energy;
+        // That of one subcarrier. The chirps' tapers leave the band's edges weak, which doubles the
+        // mean error.
+        out.energy = given.energy / (2 * d_cells.size);
     }
 
     /// From [tap][link] to [subcarrier][link].

@@ -62,10 +62,10 @@ void tracking_receiver::estimate(const cfloat* const* streams, float, const fram
     if (has_track) {
         d_tracker.track(&result);
         grade(result);
-        if (!d_tracker.went_well() || result.noise_var > new_channel * d_noise_var)
-            result.trusted = false;
+        result.trusted = result.trusted && d_tracker.went_well();
     }
-    if (!has_track || (!result.trusted && d_budget >= 1)) {
+    const bool is_doubtful = !result.trusted || result.noise_var > new_channel * d_noise_var;
+    if (!has_track || (is_doubtful && d_budget >= 1)) {
         const bool adopted = acquire(streams, has_track, result);
         d_budget -= !(adopted && is_usable(result));
         result.searched = true;

@@ -16,8 +16,13 @@ constexpr int timing_chunk = 256;
 /// averaged over so many words.
 constexpr double offset_jump = 0.5;
 constexpr int offset_memory = 8;
-/// Searches between looks for a strong tone, which cost half as much as a search.
+/// Searches between looks for a strong tone, which cost half as much as a search; and words between
+/// looks at what they leave unexplained.
 constexpr int probe_interval = 4;
+/// The first words all get that look, and so does one whose noise has risen by more than chance
+/// allows: four standard deviations, for the shortest words.
+constexpr int settling_words = 16;
+constexpr float noisier = 1.35f;
 /// The share of a word that the links' fit may miss: by motion and by its own approximation, or
 /// where each link has an offset of its own.
 constexpr double word_misfit = 0.01, shifted_word_misfit = 0.3;
@@ -345,11 +350,16 @@ bool segment_tracker::learn_interference(double first_symbol, bool closing, soun
 {
     d_word.offset = d_placement.offset * d_placement.period;
     d_word.phase = d_placement.phase + d_word.offset * (first_symbol + d_sounder.first());
-    size_t rounds = 0;
-    do {
-        sound(first_symbol, closing, false, out);
+    sound(first_symbol, closing, false, out);
+    if (d_follows && d_stats.segments > settling_words && d_stats.segments % probe_interval != 0 &&
+        out.noise_var < noisier * d_word_noise && d_front.directions.weights().size() == 0)
+        return false;
+    for (size_t rounds = 0;; sound(first_symbol, closing, false, out)) {
         d_sounder.subtract(d_word.received, closing, out, d_word.left);
-    } while (rounds++ < tone_canceller::most_tones && d_front.learn_faults(d_word));
+        if (rounds++ == tone_canceller::most_tones || !d_front.learn_faults(d_word))
+            break;
+    }
+    d_word_noise = out.noise_var;
     const int n = d_word.left.rows();
     const double signal =
         std::max(d_word.received.squaredNorm() - d_word.left.squaredNorm(), 0.0f) / n;

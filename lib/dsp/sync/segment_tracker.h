@@ -89,6 +89,7 @@ private:
     bool d_follows = false;
     segment_context d_context;
     word_residual d_word;
+    float d_word_noise = 0; ///< of the last word whose residual was looked at
 
     struct placement {
         double start, period; ///< of the frames' symbols, in samples

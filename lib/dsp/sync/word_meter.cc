@@ -121,8 +121,18 @@ std::pair<double, double> word_meter::fine_offset(const VectorXf& weights, doubl
     const auto tapered = [&](double offset) {
         return agreement(offset) * std::exp(-0.05 * std::pow((offset - coarse) * length, 2));
     };
-    const double near = scan_peak(tapered, {coarse - pi / length, coarse + pi / length}, step);
-    const double offset = golden_peak(agreement, {near - step, near + step}, 16);
+    double offset = coarse, highest = tapered(coarse);
+    for (double at = coarse - pi / length; at < coarse + pi / length; at += step)
+        if (const double value = tapered(at); value > highest) {
+            offset = at;
+            highest = value;
+        }
+    // A peak is as good as a parabola over a step, and then over a tenth of one.
+    for (const double span : {step, step / 10}) {
+        const double low = agreement(offset - span), high = agreement(offset + span);
+        if (const double bend = 2 * agreement(offset) - low - high; bend > 0)
+            offset += span * std::clamp((high - low) / (2 * bend), -2.0, 2.0);
+    }
     return {offset, agreement(offset)};
 }
 

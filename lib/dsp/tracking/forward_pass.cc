@@ -19,8 +19,6 @@ constexpr float sounding_noise_weight = 8;
 /// noise.
 constexpr int most_detections = 3;
 constexpr float tolerable_error = 0.5f;
-/// An outlier leaves over so many times the expected residual, and over this share of the signal.
-constexpr float outlier_ratio = 4, outlier_share = 0.25f;
 /// Impulses and short gaps spoil fewer of a run's steps than this; a lost track spoils more.
 constexpr float tolerable_outliers = 0.25f;
 /// An outlier's variance, as a multiple of the channel's power: it then has no weight.
@@ -103,9 +101,9 @@ void forward_pass::take_known(const step& s, const known_channel& known)
                  known.noise_var > 0 ? sounding_noise_weight : 0};
     observation& seen = append(s, known.time, false);
     // Pilots that no channel explains are not the frame's own.
-    notes.back().is_outlier = s.last > s.first &&
-                              known.noise_var > outlier_ratio * noise.variance &&
-                              known.noise_var > outlier_share * power * d_model.shape().load;
+    notes.back().is_outlier = s.last > s.first && is_outlier(known.noise_var, noise.variance,
+                                                             power * d_model.shape().load);
+    notes.back().noise_var = s.last > s.first ? known.noise_var : 0;
     seen.value = known.value;
     seen.variance = std::max({known.noise_var, noise.variance, least_noise}) / known.energy;
     seen.extent = known.extent;
@@ -192,9 +190,9 @@ void forward_pass::take_data(const step& s, bool must_write)
             d_found);
         interpret(d_estimate, d_found, expected, seen, note);
         const float residual = d_found.residual / d_found.n_samples;
-        note.is_outlier = !std::isfinite(residual + energy_of(seen.value)) ||
-                          (round == 1 && noise.weight > 0 && residual > outlier_ratio * expected &&
-                           residual > outlier_share * load * power);
+        note.is_outlier =
+            !std::isfinite(residual + energy_of(seen.value)) ||
+            (round == 1 && noise.weight > 0 && is_outlier(residual, expected, load * power));
         if (note.is_outlier) {
             seen.value = d_estimate.value;
             seen.variance = ignored * power;

@@ -89,6 +89,13 @@ constexpr float worth_repeating = 0.02f;
 /// A step's own measure of the noise counts only where it is so many times the usual.
 constexpr float clearly_noisier = 2;
 
+/// An outlier leaves far more than the residual that was expected, and much of the signal.
+inline bool is_outlier(float residual, float expected, float signal)
+{
+    constexpr float outlier_ratio = 4, outlier_share = 0.25f;
+    return residual > outlier_ratio * expected && residual > outlier_share * signal;
+}
+
 /// The mean doubt of the steps that were detected.
 float mean_doubt(const step_note* first, const step_note* last);
 

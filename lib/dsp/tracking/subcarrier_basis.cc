@@ -7,7 +7,7 @@ namespace {
 /// Responses of one link that are kept. So many give each path's power to about 1 dB.
 constexpr int fewest_kept = 32;
 /// The share of the power that stays spread over the whole window, so that a new path can grow.
-constexpr double profile_floor = 3e-4;
+constexpr double uniform_share = 3e-4;
 /// Steps of learning: from a uniform profile, and from the one before.
 constexpr int first_steps = 5, further_steps = 2;
 /// Frames between lessons: they double up to this.
@@ -102,9 +102,9 @@ bool subcarrier_basis::adapt(int n_frames, float noise_ratio)
     const VectorXd uniform = d_prior.profile_over({0, 1});
     d_profile = d_prior.improve(afresh ? uniform : d_profile, estimates, variance,
                                 afresh ? first_steps : further_steps) +
-                profile_floor * uniform;
+                uniform_share * uniform;
     const MatrixXcf before = d_vectors.leftCols(std::min(n_dims(), d_n_widest));
-    choose(d_profile, negligible_loss * noise_ratio + profile_floor);
+    choose(d_profile, negligible_loss * noise_ratio + uniform_share);
     d_change = d_vectors.leftCols(std::min(n_dims(), d_n_widest)).adjoint().lazyProduct(before);
     return true;
 }

@@ -241,7 +241,7 @@ void tracker::report(const run_context& run)
     for (size_t i = 0; i < notes.size();) {
         const int frame = notes[i].place.frame;
         frame_result& result = run.results[frame];
-        noise_estimate noise, power, misfit;
+        noise_estimate noise, power, misfit, of_pilots;
         result.trusted = true;
         result.searched = frame == 0 && d_pass->began_afresh;
         for (; i < notes.size() && notes[i].place.frame == frame; ++i) {
@@ -250,8 +250,10 @@ void tracker::report(const run_context& run)
             if (i + 1 < notes.size() && note.is_data && d_pass->log.run()[i + 1].restarts)
                 result.trusted = false;
             result.trusted = result.trusted && !note.is_outlier;
-            if (!note.is_data)
+            if (!note.is_data) {
+                of_pilots.add(note.noise_var, 1, INFINITY);
                 continue;
+            }
             d_smoother.read(i, d_estimate);
             misfit.add(note.misfit, 1, INFINITY);
             noise.add(note.noise_var, note.freedom, INFINITY);
@@ -272,6 +274,8 @@ void tracker::report(const run_context& run)
         result.noise_var = noise.variance;
         if (misfit.variance >
             slipped * noise.variance + basis_error * power.variance * d_model.shape().load)
+            result.trusted = false;
+        if (is_outlier(of_pilots.variance, noise.variance, power.variance * d_model.shape().load))
             result.trusted = false;
         result.snr = power.variance / (d_model.shape().n_gains * noise.variance);
         result.doppler = doppler;

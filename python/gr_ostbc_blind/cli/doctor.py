@@ -12,6 +12,13 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 MARKER = "ostbc_blind_receiver.block.yml"
+SOAPY_MODULES = {
+    "LimeSDR": ("LMS7", "lms7"),
+    "bladeRF": ("bladeRF", "bladerf"),
+    "RTL-SDR": ("rtlsdr", "rtlsdr"),
+    "HackRF": ("HackRF", "hackrf"),
+}
+"""Each radio's module, and the Debian package that holds it."""
 
 
 class Finding(NamedTuple):
@@ -80,6 +87,34 @@ def _output(*command: str) -> str:
     return done.stdout.strip() if done.returncode == 0 else ""
 
 
+def _holds(pattern: str, folders: list[str]) -> bool:
+    return any(any(Path(folder).glob(pattern)) for folder in folders)
+
+
+def radio_drivers(prefixes: list[str]) -> Iterator[Finding]:
+    """By their files alone: asking a driver would make it search for devices."""
+    images = _holds("share/uhd/images/*", prefixes) or _holds(
+        "*", _folders(os.environ.get("UHD_IMAGES_DIR", ""))
+    )
+    if not find_spec("gnuradio.uhd"):
+        yield Finding("USRP", "note", "this GNU Radio was built without gr-uhd")
+    elif images:
+        yield Finding("USRP", "ok", "gr-uhd and the firmware images are installed")
+    else:
+        advice = "sudo apt install uhd-host && sudo uhd_images_downloader"
+        yield Finding("USRP", "note", f"the firmware images are missing: {advice}")
+    plugins = _folders(os.environ.get("SOAPY_SDR_PLUGIN_PATH", ""))
+    for radio, (module, package) in SOAPY_MODULES.items():
+        name = f"*{module}Support*"
+        if _holds(name, plugins) or any(
+            _holds(f"{lib}/SoapySDR/modules*/{name}", prefixes) for lib in ("lib*", "lib/*")
+        ):
+            yield Finding(radio, "ok", "its SoapySDR module is installed")
+        else:
+            advice = f"sudo apt install soapysdr-module-{package}"
+            yield Finding(radio, "note", f"its SoapySDR module is missing: {advice}")
+
+
 def examine() -> Iterator[Finding]:
     if not find_spec("gnuradio"):
         yield Finding(
@@ -130,6 +165,8 @@ def examine() -> Iterator[Finding]:
             "not on GRC's block path. Run `ostbc-blind register`, or set "
             f"GRC_BLOCKS_PATH={block_folder()}",
         )
+    prefix = _output("gnuradio-config-info", "--prefix") or sys.base_prefix
+    yield from radio_drivers([prefix, "/usr", "/usr/local"])
     extras = {
         "sigmf": "tx",
         "cvxpy": "methods sdr and chang_sdr",

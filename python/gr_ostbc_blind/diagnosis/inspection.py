@@ -138,9 +138,11 @@ def inspect_recording(recording: Recording, link: Link | None = None) -> Inspect
     found.antennas = (
         measure_antennas(found.corrected, identity.link) if found.corrected is not None else None
     )
-    of_antennas = list(
-        causes.of_antennas(found.antennas, identity.link, identity.scale, is_failing)
-    )
+    of_antennas = []
+    if found.antennas:
+        of_antennas = list(
+            causes.of_antennas(found.antennas, identity.link, identity.scale, is_failing)
+        )
     found.findings = [*of_levels, *of_identity, *of_antennas, *spurs]
     if trial:
         found.findings += causes.of_front_end(

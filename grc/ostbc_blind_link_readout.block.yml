@@ -1,0 +1,55 @@
+id: ostbc_blind_link_readout
+label: QT GUI Link Readout
+category: '[OSTBC Blind]/Testing'
+flags:
+- python
+
+parameters:
+- id: label
+  label: Label
+  dtype: string
+  default: Link
+- id: receiver
+  label: Receiver ID
+  dtype: name
+  default: receiver
+- id: counter
+  label: Error Counter ID (or empty)
+  dtype: name
+  default: ''
+  hide: part
+- id: interval
+  label: Interval (s)
+  dtype: real
+  default: '0.5'
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+asserts:
+- ${ 0.05 <= interval <= 3600 }
+
+templates:
+  imports: |-
+    import gr_ostbc_blind as ob
+    from PyQt5 import Qt
+  make: |-
+    Qt.QLabel(${label})
+    self.${id}.setTextFormat(Qt.Qt.PlainText)
+    self.${id}.setSizePolicy(Qt.QSizePolicy.Ignored, Qt.QSizePolicy.Fixed)
+    def _start_${id}():
+        meter = ob.LinkMeter(self.${receiver}${', self.' + counter if counter else ''})
+        timer = Qt.QTimer(self.${id})
+        timer.timeout.connect(lambda: self.${id}.setText(${label} + ":  " + meter.read()))
+        timer.start(round(1000 * ${interval}))
+    Qt.QTimer.singleShot(0, _start_${id})
+    ${gui_hint() % ('self.' + id)}
+
+documentation: |
+  One line on how an OSTBC Receiver has fared in the last interval: whether there is a link, the
+  packets lost, the SNR, the offset and the Doppler. With an Error Counter after the receiver, it
+  also shows the bit error rate.
+
+file_format: 1

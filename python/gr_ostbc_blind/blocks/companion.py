@@ -1,0 +1,77 @@
+"""What the GRC files call while a flowgraph is edited. Generated programs use none of it.
+
+GRC deletes the wires of a port that vanishes, and a value that fails makes every expression that
+uses it fail too. So a mistyped link is replaced by one of the same antennas, and the mistake is
+reported once.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from ..links import PRESETS, Link, get_preset
+from ..support import checks
+
+SHAPING = ("n_tx", "n_rx", "code")
+"""The parameters that decide how many ports a block has."""
+OPTIONAL = (
+    "code",
+    "carriers",
+    "delay_range",
+    "powers",
+    "power_carriers",
+    "orders",
+    "max_offset_hz",
+)
+"""Any other parameter is None only where GRC could not evaluate it, and has said so."""
+USUAL_PORTS = 2
+
+_links: dict[str, Link] = {}
+_mistakes: dict[str, str] = {}
+_ports: dict[tuple[str, str], int] = {}
+
+
+def draft(block: str, make: Callable[..., Link], **fields: Any) -> Link:
+    """`make(**fields)`, or else a link with the same antennas. check() tells which."""
+    _mistakes.pop(block, None)
+    try:
+        _links[block] = make(**fields)
+    except (ValueError, TypeError) as error:
+        is_told = any(value is None and name not in OPTIONAL for name, value in fields.items())
+        rate = fields.get("sample_rate")
+        if not (is_told or (isinstance(rate, (int, float)) and rate <= 0)):
+            _mistakes[block] = str(error)
+        shape = {name: fields[name] for name in ("name", *SHAPING) if name in fields}
+        with suppress(ValueError, TypeError):
+            _links[block] = make(**shape)
+    return _links.get(block) or get_preset(next(iter(PRESETS)))
+
+
+def draft_preset(block: str, name: str, sample_rate: Any, changes: Any) -> Link:
+    given = {str(key): value for key, value in changes.items()} if isinstance(changes, dict) else {}
+    return draft(block, get_preset, **{"sample_rate": sample_rate} | given | {"name": name})
+
+
+def check(block: str) -> str:
+    """A parameter's type, for GRC; or the mistake in the block's latest draft."""
+    if block in _mistakes:
+        raise ValueError(_mistakes[block])
+    return "raw"
+
+
+def check_method(link: Any, method: str, options: Any) -> str:
+    """Likewise, for a receiver."""
+    if isinstance(link, Link):
+        checks.choice(f"{link.scheme} method", method, link.methods)
+        for name in options if isinstance(options, dict) else ():
+            checks.choice(f"{link.scheme} option", name, link.options)
+    return "raw"
+
+
+def ports(block: str, name: str, source: Any) -> int:
+    """`source` is a count, or a link whose attribute `name` is. While it is neither, the count that
+    the block last had stands."""
+    count = getattr(source, name, source)
+    if isinstance(count, int) and 1 <= count <= 16:
+        _ports[block, name] = count
+    return _ports.get((block, name), USUAL_PORTS)
