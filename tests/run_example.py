@@ -90,7 +90,13 @@ def main():
         finish(carry_datagrams(kind))
     graph = kind()
     graph.start()
-    for name, value in (("snr", 25), ("offset", 12.1e3), ("gain", 3), ("doppler", 1), ("width", 0)):
+    for name, value in (
+        ("snr", 25),
+        ("offset", 12.1e3),
+        ("gain", 3),
+        ("doppler", 1),
+        ("interferer_width", 0),
+    ):
         if hasattr(graph, name):
             getattr(graph, f"set_{name}")(value)
     deadline = time.monotonic() + 60

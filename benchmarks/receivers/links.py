@@ -1,5 +1,5 @@
-"""Whole links in fading: what synchronisation costs, and how we compare with pilots and with
-GNU Radio's own OFDM blocks.
+"""Whole links in fading: what synchronisation costs, and how we compare with GNU Radio's own OFDM
+blocks.
 
 Usage: python -m benchmarks.receivers.links [--draws N] [SECTION ...]
 """
@@ -15,11 +15,11 @@ import numpy as np
 from gnuradio import blocks, gr
 from gnuradio import filter as filters
 from gr_ostbc_blind.blocks.transceiver import connect_streams
-from gr_ostbc_blind.simulation import Sweep, run_sweep, snr_at
+from gr_ostbc_blind.simulation import snr_at
 
 from ..support.stock import stock_receiver, stock_samples
 
-SECTIONS = ("sync", "pilots", "stock")
+SECTIONS = ("sync", "stock")
 ECHOES = [0, 1, 2, 3, 4, 5]
 
 
@@ -83,31 +83,6 @@ def sync(pool: ProcessPoolExecutor, draws: int) -> None:
         )
 
 
-def pilots(pool: ProcessPoolExecutor, draws: int) -> None:
-    """The same frames, so the same overhead, for both receivers."""
-    print(
-        "| pilot blocks of 416 | total overhead | BER at 7 dB: `auto` | `pilot_lmmse` | informed "
-        "|\n|---|---|---|---|---|"
-    )
-    methods, counts = ["auto", "pilot_lmmse", "informed"], [4, 13, 26, 52, 104]
-    channel = {"snr_db": 7, "n_paths": 6, "path_delays": [3, 11]}
-    sweep = Sweep(
-        {"preset": "ofdm-2x2"},
-        channel,
-        methods,
-        {"cfo_range": [0, 0]},
-        "pilots",
-        counts,
-        draws // 2,
-    )
-    results = run_sweep(sweep)
-    for count, *rates in zip(
-        counts, *(results.curve(method, "ber") for method in methods), strict=True
-    ):
-        overhead = ob.get_preset("ofdm-2x2", pilots=count).overhead()["total"]
-        print(f"| {count} | {overhead:.1%} | {' | '.join(f'{rate:.1e}' for rate in rates)} |")
-
-
 def delivered(preset: str | None, snr_db: float, seed: int) -> float:
     """The share of packets that arrive, in Doppler fading. The power sent is the same in all."""
     link = ob.get_preset(preset or "ofdm-2x2", fec="none")
@@ -161,7 +136,7 @@ def main() -> None:
     args = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         for section in args.sections:
-            {"sync": sync, "pilots": pilots, "stock": stock}[section](pool, args.draws)
+            {"sync": sync, "stock": stock}[section](pool, args.draws)
             print()
 
 

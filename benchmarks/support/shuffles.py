@@ -122,9 +122,10 @@ def _check_stream(
     """`whole` has the segments that arrived unharmed, if that is known."""
     times = np.zeros(len(sent.payload), int)
     for run in runs:
-        assert data[run.position :][: run.length] == sent.payload[run.offset :][: run.length], (
-            "wrong"
-        )
+        part = data[run.position :][: run.length]
+        # A lock may stop the sink before it has read the last bytes.
+        assert sent.payload[run.offset :].startswith(part), "wrong"
+        assert len(part) == run.length or whole is None, "short"
         times[run.offset : run.offset + run.length] += 1
     assert times.max() <= 1, "doubled"
     assert heard.total_bytes in (-1, len(sent.payload))
@@ -144,12 +145,21 @@ def check_case(pool: list[Sent], seed: int) -> int:
     random = np.random.default_rng(seed)
     chosen = [pool[i] for i in random.choice(len(pool), random.integers(1, 4), replace=False)]
     parts, whole = [np.zeros((500, 2))], {sent.identity: set[int]() for sent in chosen}
+    is_cut = False
     for sent, i in _schedule(random, chosen):
-        if random.random() < 0.1:
+        # Nothing tells a stranger's packets of version 1 from the next ones of a known sender.
+        if sent.version == 1 and not whole[sent.identity]:
+            parts += [np.zeros((2 * len(sent.bursts[0]) * is_cut, 2)), sent.bursts[0]]
+            whole[sent.identity].add(0)
+            is_cut = False
+        elif random.random() < 0.1:
             parts.append(sent.bursts[i][: random.integers(len(sent.bursts[i]))])
+            is_cut = True
         else:
             parts.append(sent.bursts[i])
-            whole[sent.identity].add(i)
+            if not is_cut:  # it may fall into the place of the burst before
+                whole[sent.identity].add(i)
+            is_cut = False
         parts.append(np.zeros((random.integers(50, 300), 2)))
     y = np.concatenate(parts)
     noise = random.standard_normal((*y.shape, 2)).view(complex)[..., 0]
@@ -162,7 +172,7 @@ def check_case(pool: list[Sent], seed: int) -> int:
             assert set(sent.pdus) <= set(pdus), "a PDU was lost"
     for heard in receiver.packets.transmissions():
         runs = [r for r in receiver.packets.runs() if r.transmission == heard.number and r.length]
-        if not runs:
+        if not runs or runs[0].position >= len(data):
             continue
         first = data[runs[0].position :][: runs[0].length]
         owners = [s for s in chosen if s.payload[runs[0].offset :].startswith(first)]

@@ -95,6 +95,7 @@ private:
         d_results.resize(std::max<size_t>(d_results.size(), d_context.n_frames));
         try {
             const bool is_segment = read_tags();
+            d_follows = d_context.follows;
             const bool decodes =
                 d_decoder && is_segment && d_context.n_frames % d_decoder->frames_per_packet() == 0;
             d_context.decoder = decodes ? &*d_decoder : nullptr;
@@ -136,8 +137,8 @@ private:
                     decoded_key,
                     pmt::init_u8vector(d_decoder->bytes(frame).size(), d_decoder->bytes(frame)));
         }
-        const double means[] = {10 * std::log10(std::max(snr, 1e-10)), offset};
-        add_item_tag(port, output_offset(port), reception_key, pmt::init_f64vector(2, means));
+        const double means[] = {10 * std::log10(std::max(snr, 1e-10)), offset, 1.0 * d_follows};
+        add_item_tag(port, output_offset(port), reception_key, pmt::init_f64vector(3, means));
     }
 
     void output(frame_result& result)
@@ -160,7 +161,7 @@ private:
     void give_up(const std::string& reason)
     {
         if (std::exchange(d_last_failure, reason) != reason)
-            d_logger->error("frame lost: {}", reason);
+            d_logger->error("frame lost: " + reason);
         const frame_layout& layout = d_scheme->shape().layout;
         std::fill(
             d_results.begin(), d_results.end(),
@@ -283,6 +284,7 @@ private:
     channel_truth d_truth;
     std::vector<frame_result> d_results;
     std::string d_last_failure;
+    bool d_follows = false;
     double d_sample = 0, d_samples_per_symbol = 1; ///< where the next frame lay
 
     mutable std::mutex d_mutex;

@@ -107,6 +107,13 @@ private:
         return false;
     }
 
+    void note_reception(const pmt::pmt_t& reception)
+    {
+        d_run->reception = reception;
+        if (pmt::f64vector_ref(reception, 2) == 0)
+            d_run->sorter.note_break();
+    }
+
     /// Takes what a tracker's loop has found, or else decodes.
     bool decode(const float* llr, packet_header& header)
     {
@@ -115,8 +122,8 @@ private:
             if (tag.key == decoded_key && tag.offset == 0 && pmt::is_u8vector(tag.value))
                 decoded = tag.value;
             else if (tag.key == reception_key && pmt::is_f64vector(tag.value) &&
-                     pmt::length(tag.value) == 2)
-                d_run->reception = tag.value;
+                     pmt::length(tag.value) == 3)
+                note_reception(tag.value);
             else if (tag.key == rx_time_key)
                 d_run->time = tag.value;
         size_t size = 0;
@@ -155,12 +162,12 @@ private:
             return;
         const double information = 1 - d_run->entropy / worth_logging;
         constexpr double margin = 0.1, most_needed = 0.99;
-        d_logger->warn(
-            "frames arrive, but no packet passes its CRC: {}. `ostbc-blind inspect` on a recording "
-            "says more",
+        const std::string cause =
             information < std::min(d_codec.rate() + margin, most_needed)
-                ? "the signal is too weak for this constellation and FEC, or is another link's"
-                : "the signal is clear, so the two ends differ in constellation, pilots or FEC");
+                ? "the signal is too weak, far off centre, or another link's"
+                : "the signal is clear, so the two ends differ in constellation, pilots or FEC";
+        d_logger->warn("frames arrive, but no packet passes its CRC: " + cause +
+                       ". `ostbc-blind inspect` on a recording says more");
     }
 
     void accept(packet_header header)

@@ -98,10 +98,10 @@ private:
         uint64_t segments_before;
     };
 
-    void drop_pdu(const char* reason)
+    void drop_pdu(const std::string& reason)
     {
         if (d_dropped++ == 0)
-            d_logger->warn("dropped a PDU that {}; dropped_pdus() counts them", reason);
+            d_logger->warn("dropped a PDU that " + reason + "; dropped_pdus() counts them");
     }
 
     void enqueue(const pmt::pmt_t& pdu)

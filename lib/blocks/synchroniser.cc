@@ -97,13 +97,13 @@ private:
             return;
         d_has_logged = true;
         const double centre = std::arg(d_correlation);
-        d_logger->warn(
-            "there is a signal, but no sync word of this link: {}. `ostbc-blind inspect` on a "
-            "recording says more",
+        const std::string cause =
             std::abs(centre) > d_settings.max_offset
                 ? "it is centred about " + std::to_string(std::lround(100 * centre / (2 * pi))) +
                       " % of the sample rate off, beyond max_offset_hz"
-                : std::string("the two ends may differ in their link or their sample rate"));
+                : "the two ends may differ in their link or their sample rate";
+        d_logger->warn("there is a signal, but no sync word of this link: " + cause +
+                       ". `ostbc-blind inspect` on a recording says more");
     }
 
     bool proceed() override

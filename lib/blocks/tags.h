@@ -17,7 +17,7 @@ inline const pmt::pmt_t place_key = pmt::intern("place");
 inline const pmt::pmt_t truth_key = pmt::intern("true_channel");
 inline const pmt::pmt_t byte_offset_key = pmt::intern("byte_offset");
 inline const pmt::pmt_t transmission_key = pmt::intern("transmission");
-/// A segment's mean SNR (dB) and offset (Hz), for the PDUs in it.
+/// A segment's mean SNR (dB) and offset (Hz), and whether it follows the one before.
 inline const pmt::pmt_t reception_key = pmt::intern("reception");
 /// The bytes of a packet that the tracker's loop has decoded; none if it was hopeless.
 inline const pmt::pmt_t decoded_key = pmt::intern("decoded");

@@ -13,7 +13,7 @@ from helpers import ROOT, Run, gaussian, transmitted
 @pytest.fixture(scope="module")
 def platform():
     made = Platform(version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
-    made.build_library([gr.prefs().get_string("grc", "global_blocks_path", ""), str(ROOT / "grc")])
+    made.build_library([*made.config.block_paths, str(ROOT / "grc")])
     return made
 
 

@@ -57,5 +57,5 @@ def test_every_scheme_at_every_rate_and_block_by_block(preset, rate, rng):
 def test_a_rate_needs_the_code():
     with pytest.raises(ValueError, match="fec='ldpc'"):
         ob.get_preset("ofdm-2x2", code_rate="3/4")
-    with pytest.raises(ValueError, match="code_rate.*5/6"):
+    with pytest.raises(ValueError, match=r"code_rate.*5/6"):
         ob.get_preset("ofdm-2x2-ldpc", code_rate="7/8")

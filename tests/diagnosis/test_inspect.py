@@ -109,12 +109,12 @@ def test_the_cause_comes_first_and_its_option_mends_it(preset, name, rng, capsys
 @pytest.mark.parametrize("preset", ob.PRESETS)
 def test_a_healthy_recording_has_no_finding_and_true_figures(preset, rng, capsys):
     link = ob.get_preset(preset)
-    report = inspected(capsys, heard(rng, link, ppm=-30))
+    report = inspected(capsys, heard(rng, link, ppm=-30, snr_db=23))
     assert report["findings"] == []
     assert ob.link_from_dict(report["link"]).scheme == link.scheme
     assert report["implied_sample_rate"] == pytest.approx(1e6 + 30, abs=8)
     assert link.scheme == "distributed" or report["offset_hz"] == pytest.approx(7e3, abs=30)
-    assert report["snr_db"] == pytest.approx(31, abs=3)
+    assert report["snr_db"] == pytest.approx(23, abs=1.5)
 
 
 def test_a_far_offset_and_a_large_clock_error_are_measured_truly(rng, capsys):

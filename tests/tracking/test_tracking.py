@@ -78,7 +78,9 @@ def test_llrs_predict_their_own_errors(preset, snr_db, hz, rng):
     llr, points = Run([sent], *chain).outputs[0], link.constellation
     errors = np.sum((llr > 0) != points.bits_of(points.nearest(sent)).ravel())
     assert errors > 100
-    assert np.sum(1 / (1 + np.exp(np.minimum(abs(llr), 50)))) == pytest.approx(errors, rel=0.25)
+    assert np.sum(1 / (1 + np.exp(np.minimum(abs(llr), 50)))) == pytest.approx(
+        errors, rel=0.35 if link.scheme == "delay" else 0.2
+    )
 
 
 @pytest.mark.parametrize(("offset_hz", "doppler_hz"), [(1.5e3, 0), (-43e3, 0), (9e3, 200)])

@@ -13,6 +13,30 @@ constexpr float jammed = 3;
 /// The share of the noise variance that is added to every estimate, to keep the inverse tame.
 constexpr float loading = 0.5f;
 
+/// Scales, loads and inverts a matrix in each lane, by Gauss-Jordan elimination.
+void invert_loaded(clanes* matrix, int size, float scale)
+{
+    const auto at = [&](int a, int b) -> clanes& { return matrix[a * size + b]; };
+    for (int i = 0; i < size * size; ++i)
+        matrix[i] = matrix[i] * (scale / (1 + loading));
+    const lanes least = splat(loading / (1 + loading));
+    for (int a = 0; a < size; ++a)
+        at(a, a).re = at(a, a).re * (1 + noise_floor * 10) + least;
+    for (int pivot = 0; pivot < size; ++pivot) {
+        const lanes inverse = 1 / larger(at(pivot, pivot).re, least);
+        at(pivot, pivot) = {splat(1), lanes{}};
+        for (int b = 0; b < size; ++b)
+            at(pivot, b) = at(pivot, b) * inverse;
+        for (int a = 0; a < size; ++a) {
+            if (a == pivot)
+                continue;
+            const clanes factor = std::exchange(at(a, pivot), clanes{});
+            for (int b = 0; b < size; ++b)
+                at(a, b) = at(a, b) - factor * at(pivot, b);
+        }
+    }
+}
+
 } // namespace
 
 interference_estimator::interference_estimator(const block_grid& grid)
@@ -39,30 +63,30 @@ void interference_estimator::learn(const pass_sums& sums, span s, float noise_va
         for (int c = 0; c < n; ++c)
             d_seen(c, pair) =
                 cfloat(lane_of(sums.covariance[c / n_lanes * n_pairs + pair], c)) * scale;
-    d_inverse = d_seen;
-    d_seen.topRows(n - 1) += d_inverse.bottomRows(n - 1);
-    d_seen.bottomRows(n - 1) += d_inverse.topRows(n - 1);
-    d_seen.middleRows(1, n - 2) /= 3;
-    d_seen.row(0) /= 2;
-    d_seen.row(n - 1) /= 2;
+    d_unsmoothed = d_seen;
+    d_seen.topRows(n - 1) += d_unsmoothed.bottomRows(n - 1);
+    d_seen.bottomRows(n - 1) += d_unsmoothed.topRows(n - 1);
+    d_seen.middleRows(1, n - 2) *= 1.0f / 3;
+    d_seen.row(0) *= 0.5f;
+    d_seen.row(n - 1) *= 0.5f;
 
-    const auto powers = [&](const Eigen::ArrayXXcf& m) -> Eigen::ArrayXf {
-        Eigen::ArrayXf total = Eigen::ArrayXf::Zero(n);
+    const auto powers = [&](const Eigen::ArrayXXcf& m) -> const Eigen::ArrayXf& {
+        d_powers.setZero(n);
         for (int a = 0; a < d_n_rx; ++a)
-            total += m.col(a * (d_n_rx + 1)).real() / d_n_rx;
-        return total;
+            d_powers += m.col(a * (d_n_rx + 1)).real() * (1.0f / d_n_rx);
+        return d_powers;
     };
-    const Eigen::ArrayXf seen = powers(d_seen);
+    const float mean_seen = powers(d_seen).mean();
     // What covers most of the band is taken to be the same all over it.
-    d_is_wide = d_grid.is_flat() || 2 * (seen > jammed).count() > n;
-    if (d_is_wide)
-        d_seen = d_inverse.colwise().mean().eval().replicate(n, 1);
+    d_is_wide = d_grid.is_flat() || 2 * (d_powers > jammed).count() > n;
+    for (int pair = 0; d_is_wide && pair < n_pairs; ++pair)
+        d_seen.col(pair).setConstant(d_unsmoothed.col(pair).mean());
     // Covariances are kept in absolute terms, since the noise level moves.
     if (!d_is_active || (d_is_wide && is_sudden) ||
-        jammed * seen.mean() * noise_var < powers(d_covariance).mean())
+        jammed * mean_seen * noise_var < powers(d_covariance).mean())
         d_covariance = d_seen * noise_var;
     else
-        d_covariance += (d_seen * noise_var - d_covariance) / (is_sudden ? 2 : memory);
+        d_covariance += (d_seen * noise_var - d_covariance) * (1 / (is_sudden ? 2 : memory));
     d_is_active = powers(d_covariance).maxCoeff() > jammed * noise_var * (d_is_wide ? 0.5f : 1);
     if (d_is_active)
         invert(noise_var);
@@ -70,37 +94,22 @@ void interference_estimator::learn(const pass_sums& sums, span s, float noise_va
         reset();
 }
 
-/// Gauss-Jordan elimination, for all subcarriers at once.
 void interference_estimator::invert(float noise_var)
 {
-    const int n = d_is_wide ? 1 : d_covariance.rows();
-    d_inverse = d_covariance.topRows(n) / noise_var;
-    const auto at = [&](int a, int b) { return d_inverse.col(a * d_n_rx + b); };
-    for (int a = 0; a < d_n_rx; ++a)
-        at(a, a) = at(a, a) * (1 + noise_floor * 10) + loading;
-    Eigen::ArrayXcf factor;
-    for (int pivot = 0; pivot < d_n_rx; ++pivot) {
-        factor = at(pivot, pivot).real().max(loading).inverse().cast<cfloat>();
-        at(pivot, pivot).setOnes();
-        for (int b = 0; b < d_n_rx; ++b)
-            at(pivot, b) *= factor;
-        for (int a = 0; a < d_n_rx; ++a) {
-            if (a == pivot)
-                continue;
-            factor = at(a, pivot);
-            at(a, pivot).setZero();
-            for (int b = 0; b < d_n_rx; ++b)
-                at(a, b) -= factor * at(pivot, b);
-        }
-    }
-    d_inverse *= 1 + loading;
+    const int n_pairs = d_covariance.cols(), n = d_covariance.rows();
+    for (int pair = 0; pair < n_pairs; ++pair)
+        kernels().deal(&d_covariance(0, pair), 1, n, &d_weights[pair], n_pairs);
     d_openness = 0;
-    for (int a = 0; a < d_n_rx; ++a)
-        d_openness += at(a, a).real().mean() / d_n_rx;
-    for (int pair = 0; pair < d_inverse.cols(); ++pair)
-        for (int c = 0; c < d_covariance.rows(); ++c)
-            set_lane(d_weights[c / n_lanes * d_inverse.cols() + pair], c,
-                     d_inverse(d_is_wide ? 0 : c, pair));
+    for (int column = 0; column < d_grid.n_columns(); ++column) {
+        clanes* const matrix = &d_weights[column * n_pairs];
+        if (d_is_wide && column > 0)
+            std::copy_n(d_weights.data(), n_pairs, matrix);
+        else
+            invert_loaded(matrix, d_n_rx, 1 / noise_var);
+        for (int a = 0; a < d_n_rx; ++a)
+            for (int c = column * n_lanes; c < std::min((column + 1) * n_lanes, n); ++c)
+                d_openness += matrix[a * (d_n_rx + 1)].re[c % n_lanes] / (n * d_n_rx);
+    }
 }
 
 void interference_estimator::weigh(field& values) const

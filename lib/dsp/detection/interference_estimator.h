@@ -28,7 +28,8 @@ private:
 
     const block_grid& d_grid;
     const int d_n_rx;
-    Eigen::ArrayXXcf d_covariance, d_seen, d_inverse; ///< [subcarrier][a * n_rx + b]
+    Eigen::ArrayXXcf d_covariance, d_seen, d_unsmoothed; ///< [subcarrier][a * n_rx + b]
+    Eigen::ArrayXf d_powers;
     std::vector<clanes> d_weights;
     bool d_is_active = false, d_is_wide = false;
     float d_openness = 1;

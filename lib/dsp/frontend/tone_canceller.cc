@@ -21,21 +21,22 @@ constexpr int longest = 128, shortest = 2;
 /// reach, does that in under 1 % of tries.
 constexpr float least_gain = 6;
 
-/// The mean of the rows within `half` of each, of those that there are.
-MatrixXcf moving_mean(const MatrixXcf& in, int half)
+/// Replaces each row by the mean of those within `half` of it, of those that there are.
+void moving_mean(MatrixXcf& values, int half, Eigen::VectorXcd& sums, Eigen::ArrayXf& shares)
 {
-    const int n = in.rows();
-    MatrixXcf out(n, in.cols());
-    std::vector<cdouble> sums(n + 1);
-    for (int column = 0; column < in.cols(); ++column) {
+    const int n = values.rows(), width = 2 * half + 1;
+    const auto rows = Eigen::ArrayXf::LinSpaced(n, 0, n - 1);
+    shares = 1 / (rows.min(half) + (n - 1 - rows).min(half) + 1);
+    sums.resize(n + width);
+    for (auto column : values.colwise()) {
+        sums.head(half + 1).setZero();
+        cdouble total = 0;
         for (int i = 0; i < n; ++i)
-            sums[i + 1] = sums[i] + cdouble(in(i, column));
-        for (int i = 0; i < n; ++i) {
-            const int first = std::max(i - half, 0), end = std::min(i + half + 1, n);
-            out(i, column) = cfloat(sums[end] - sums[first]) * (1.0f / (end - first));
-        }
+            sums[half + 1 + i] = total += cdouble(column[i]);
+        sums.tail(half).setConstant(total);
+        for (int i = 0; i < n; ++i)
+            column[i] = cfloat(sums[i + width] - sums[i]) * shares[i];
     }
-    return out;
 }
 
 } // namespace
@@ -100,18 +101,20 @@ bool tone_canceller::smooth(int& best_half)
               last = std::max(best_half / 2, shortest);
     for (int half = first; half >= last; half /= 2) {
         // A triangular window, applied again to what it leaves, follows curves too.
-        const auto triangle = [&](const MatrixXcf& m) {
-            return moving_mean(moving_mean(m, half), half);
+        const auto triangle = [&](MatrixXcf& m) -> MatrixXcf& {
+            for (int pass = 0; pass < 2; ++pass)
+                moving_mean(m, half, d_sums, d_shares);
+            return m;
         };
-        MatrixXcf fit = triangle(d_amplitudes);
-        fit += triangle(d_amplitudes - fit);
+        triangle(d_fit = d_amplitudes);
+        d_fit += triangle(d_left = d_amplitudes - d_fit);
         const float fitted = d_amplitudes.size() * 4.0f / (3 * (2 * half + 1));
         // Twice Mallows's charge, since the signal is not white and a wide notch harms it.
-        const float cost = (d_amplitudes - fit).squaredNorm() + 4 * fitted * noise_var;
+        const float cost = (d_amplitudes - d_fit).squaredNorm() + 4 * fitted * noise_var;
         if (cost < least) {
             least = cost;
             best_half = half;
-            d_best = std::move(fit);
+            d_best.swap(d_fit);
         }
     }
     return least < without;

@@ -41,6 +41,9 @@ private:
     std::vector<tone> d_tones;
     MatrixXcf d_amplitudes, d_best; ///< [chunk][rx]
     VectorXcf d_wave;
+    MatrixXcf d_fit, d_left;
+    Eigen::VectorXcd d_sums;
+    Eigen::ArrayXf d_shares;
 };
 
 } // namespace gr::ostbc_blind

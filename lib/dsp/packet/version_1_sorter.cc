@@ -1,21 +1,23 @@
 #include "version_1_sorter.h"
 
+#include <algorithm>
+#include <utility>
+
 namespace gr::ostbc_blind {
 
-/// A packet that follows directly has only to fear a rival that broke off at that very place.
+namespace {
+/// After so many packets in order, a sender is alone: a rival would have sent some among them.
+constexpr uint64_t alone = 64;
+} // namespace
+
+/// A packet that follows directly has only to fear a rival that broke off at that very place. After
+/// a break in the signal, it may be any that a recent rival lacks.
 bool version_1_sorter::is_only_owner(const sender& s, uint32_t sequence) const
 {
-    if (!s.may_own(sequence))
+    if (!s.may_own(sequence) || (d_is_after_break && d_first_contested <= sequence))
         return false;
     return sequence == s.next ? !d_rivals.count(sequence)
                               : d_rivals.empty() || *d_rivals.begin() > sequence;
-}
-
-void version_1_sorter::replace_present(sender with)
-{
-    if (d_present.is_open && d_rivals.size() < most_remembered)
-        d_rivals.insert(d_present.next);
-    d_present = with;
 }
 
 bool version_1_sorter::adopt_filler(packet_header& header) const
@@ -24,30 +26,59 @@ bool version_1_sorter::adopt_filler(packet_header& header) const
     return d_n_identities == 0 || is_only_owner(d_present, header.sequence);
 }
 
+version_1_sorter::sender& version_1_sorter::owner_of_new(uint32_t sequence)
+{
+    const sender echo = std::exchange(d_echo, {});
+    const bool is_past_echo = sequence == d_present.next &&
+                              (echo.repeated == d_present.identity || !echo.may_own(sequence));
+    if (is_only_owner(d_present, sequence) && (is_past_echo || !echo.is_open))
+        return d_present;
+    const bool may_be_present =
+        d_present.may_own(sequence) || (d_is_after_break && d_present.first_missing <= sequence);
+    const bool is_echo = is_only_owner(echo, sequence) && !may_be_present;
+    if (d_present.is_open && d_rivals.size() < most_remembered)
+        d_rivals.insert(d_present.next);
+    d_first_contested = std::min(d_first_contested, d_present.first_missing);
+    return d_present = is_echo ? echo : stranger();
+}
+
+/// Two files may share packets, so one that was heard before can still be the present sender's.
+version_1_sorter::sender& version_1_sorter::owner_of_repeat(uint32_t sequence, uint32_t original)
+{
+    const auto runs_on = [&](const sender& s) { return sequence == s.next && !d_is_after_break; };
+    if (runs_on(d_present) && is_only_owner(d_present, sequence)) {
+        d_echo = {};
+        return d_present;
+    }
+    if (!(d_echo.may_own(sequence) && (runs_on(d_echo) || d_echo.repeated == original)))
+        d_echo = stranger();
+    d_echo.repeated = original;
+    return d_echo;
+}
+
 std::optional<uint64_t> version_1_sorter::sort(packet_header& header, uint32_t checksum,
                                                uint64_t position)
 {
-    if (d_positions.size() == most_remembered)
-        d_positions.clear();
+    if (d_heard.size() == most_remembered)
+        d_heard.clear();
     const uint32_t sequence = header.sequence;
-    const auto [known, is_new] = d_positions.emplace(uint64_t(sequence) << 32 | checksum, position);
-    const bool follows = sequence == d_present.next;
-    sender* owner = &d_present;
-    if (is_only_owner(d_present, sequence) && (follows || (is_new && !d_echo.is_open))) {
-        d_echo = {};
-    } else if (!is_new) {
-        if (!d_echo.may_own(sequence))
-            d_echo = {d_n_identities++};
-        owner = &d_echo;
-    } else {
-        const bool is_echo = is_only_owner(d_echo, sequence) && !d_present.may_own(sequence);
-        replace_present(is_echo ? d_echo : sender{d_n_identities++});
-        d_echo = {};
-    }
-    header.identity = owner->identity;
-    owner->next = sequence + 1;
-    owner->is_open = !(header.flags & packet_header::ends_stream);
-    return is_new ? std::nullopt : std::optional(known->second);
+    const auto [known, is_new] = d_heard.try_emplace(uint64_t(sequence) << 32 | checksum);
+    sender& owner =
+        is_new ? owner_of_new(sequence) : owner_of_repeat(sequence, known->second.identity);
+    header.identity = owner.identity;
+    owner.next = sequence + 1;
+    owner.is_open = !(header.flags & packet_header::ends_stream);
+    if (owner.first_missing == sequence)
+        owner.first_missing = owner.is_open ? owner.next : nothing;
+
+    d_n_in_order = std::exchange(d_expected, sequence + 1) == sequence ? d_n_in_order + 1 : 0;
+    if (d_n_in_order >= alone)
+        d_first_contested = nothing;
+    d_is_after_break = false;
+    if (!is_new)
+        return known->second.position;
+    known->second = {position, owner.identity};
+    return {};
 }
 
 } // namespace gr::ostbc_blind

@@ -25,7 +25,7 @@ constexpr int settling_words = 16;
 constexpr float noisier = 1.35f;
 /// The share of a word that the links' fit may miss: by motion and by its own approximation, or
 /// where each link has an offset of its own.
-constexpr double word_misfit = 0.01, shifted_word_misfit = 0.3;
+constexpr double word_misfit = 0.01, shifted_word_misfit = 0.1;
 
 std::array<cfloat*, max_rx> columns_of(MatrixXcf& matrix)
 {
@@ -63,8 +63,7 @@ segment_tracker::segment_tracker(const air_format& format, const sync_settings& 
       d_clock(format.segment_samples(), settings.max_clock)
 {
     d_word.received.resize(d_sounder.length(), settings.n_rx);
-    d_word.freedom =
-        std::max(d_sounder.length() - format.n_tx * d_sounder.n_taps(), d_sounder.length() / 4);
+    d_word.freedom = std::max(d_sounder.length() - d_sounder.n_fitted(), d_sounder.length() / 4);
     d_word.samples_per_symbol = format.samples_per_symbol;
 }
 

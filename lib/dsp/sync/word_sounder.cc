@@ -16,7 +16,11 @@ constexpr int n_probes = 32;
 /// Taps on each side of the lead: the window of the word's energy, and the skirts of its pulses.
 int tap_reach(const air_format& format, const sync_settings& settings)
 {
-    return std::ceil(0.6 * settings.window_samples / format.samples_per_symbol) + 2;
+    // A link's own offset shifts its chirps in time.
+    const double shift = settings.common_offset
+                             ? 0
+                             : settings.max_offset * format.chirp_samples / (2 * pi * format.band);
+    return std::ceil((0.6 * settings.window_samples + shift) / format.samples_per_symbol) + 2;
 }
 
 /// One antenna's word as the synchroniser would deliver it through a link of unit gain.
@@ -38,14 +42,17 @@ VectorXcf reference_for(const air_format& format, int tx, int n_symbols)
 word_sounder::word_sounder(const air_format& format, const sync_settings& settings)
     : d_word_symbols(ceil_div(format.word_samples(), format.samples_per_symbol)),
       d_first_delay(std::lround(settings.lead_symbols) - tap_reach(format, settings)),
-      d_n_taps(2 * tap_reach(format, settings) + 1), d_antennas(format.n_tx),
-      d_correlation(d_n_taps), d_taps(d_n_taps)
+      d_n_taps(2 * tap_reach(format, settings) + 1),
+      d_antennas(format.n_tx * (settings.common_offset ? 1 : 2)), d_correlation(d_n_taps),
+      d_taps(d_n_taps)
 {
     const double band = std::min(format.band * format.samples_per_symbol, 1.0);
     double noise_gain = 0;
-    for (int tx = 0; tx < format.n_tx; ++tx) {
-        antenna& a = d_antennas[tx];
-        const VectorXcf sent = reference_for(format, tx, d_word_symbols);
+    for (int i = 0; i < int(d_antennas.size()); ++i) {
+        antenna& a = d_antennas[i];
+        VectorXcf sent = reference_for(format, i % format.n_tx, d_word_symbols);
+        if (!settings.common_offset) // each chirp then has taps of its own
+            sent.segment(i < format.n_tx ? d_word_symbols / 2 : 0, d_word_symbols / 2).setZero();
         const float energy = sent.squaredNorm();
         a.padded.setZero(d_word_symbols + 2 * d_n_taps);
         a.padded.segment(d_n_taps, d_word_symbols) = sent;

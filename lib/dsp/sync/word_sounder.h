@@ -17,7 +17,8 @@ public:
 
     /// The symbols that it reads, counted from where a word without delay begins.
     int first() const { return d_first_delay; }
-    int n_taps() const { return d_n_taps; }
+    /// For each receive antenna.
+    int n_fitted() const { return d_n_taps * d_antennas.size(); }
     int length() const { return d_word_symbols + d_n_taps - 1; }
 
     /// `symbols` is [time][rx]. The result's time counts from the word's start.

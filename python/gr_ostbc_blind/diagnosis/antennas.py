@@ -39,12 +39,13 @@ def _links(y: Complex, link: Link, words: Words) -> tuple[Real, Real]:
         slot = 2 * link.n_tx - 1 - tx if half else tx
         firsts = np.round(words.starts).astype(int) + 2 * air.word_samples + slot * length - reach
         parts = (y[first : first + length + 2 * reach] for first in firsts)
-        profile = np.mean(
+        profile = np.median(
             [abs(np.correlate(p, chirp.conj() if half else chirp)) ** 2 for p in parts], axis=0
         )
         profile -= np.median(profile)
         powers[half, tx] = np.convolve(profile, np.ones(window), "valid").max()
         weights = np.maximum(profile - profile.max() / 4, 0) + 1e-300
+        weights[abs(np.arange(len(profile)) - np.argmax(profile)) > window] = 0
         delays[half, tx] = np.average(np.arange(-reach, reach + 1), weights=weights)
     return np.maximum(powers.mean(axis=0), 0), delays.mean(axis=0)
 

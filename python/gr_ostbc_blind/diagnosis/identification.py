@@ -16,6 +16,8 @@ SCALE_STEP = 1.03
 """A chirp still compresses when its scale is wrong by half of this."""
 LIKE_SWEEP = 0.1
 """How far the logarithm of a scale may lie from what the chirps' sweep implies."""
+NEAR_CENTRE = 0.1
+"""Cycles per sample. From much further off, a word can be taken for one at another offset."""
 TRIED_SEGMENTS = 4
 LEAD = 64
 """Over the root of the sweep: about eight chirps, which are taken before the first word."""
@@ -45,8 +47,11 @@ def _tries(
         for name, link in reversed(links.items())
     }
     names = [name for name in links if name in shapes.values()]
-    yield links[first], expected[first], 0.0
+    if abs(centre) < NEAR_CENTRE:
+        yield links[first], expected[first], 0.0
     yield from ((links[name], expected[name], centre) for name in names)
+    if abs(centre) >= NEAR_CENTRE:  # the band may be an interferer's
+        yield links[first], expected[first], 0.0
     if band is None:
         return
     for name in [name for name in names if name == first or links[name].waveform.lead]:
@@ -64,12 +69,13 @@ def _tries(
 def find_words(
     y: Complex, links: dict[str, Link], expected: dict[str, float], band: Band | None
 ) -> Words | None:
-    """The first that keep a period, or else the first at all."""
+    """The first of which three keep a period, or else the first at all."""
     narrow = 1 << min(max(int(math.log2(0.4 / band.width)), 0), 3) if band else 1
     finder, lone = WordFinder(y, SEARCHED_SAMPLES * narrow), None
     for link, scale, centre in _tries(links, expected, band):
         found = finder.find(link, scale, centre)
-        if found and (found.period() or len(y) < 3 * scale * link.air_format().segment_samples):
+        is_short = len(y) < 3 * scale * link.air_format().segment_samples
+        if found and (is_short or (found.period() and len(found.starts) > 2)):
             return found
         lone = lone or found
     return lone

@@ -14,9 +14,12 @@ from .causes import Finding
 from .identification import Identity, identify
 from .levels import Levels, decibels, excerpt_of, measure_levels
 from .trial import Trial, moved, try_link
+from .words import SEARCHED_SAMPLES, words_in
 
 FEWEST_SAMPLES = 64
 DEFAULT_RATE = 1e6
+CLOCK_ERROR, ROUGH = 4e-5, 5e-3
+"""Errors of scale: what a receiver follows by itself, and the most that a first guess has."""
 
 
 @dataclass
@@ -79,21 +82,18 @@ class Inspection:
 def _follow(found: Inspection, identity: Identity, y: Complex, given: Link | None) -> list[Finding]:
     """Receives the whole excerpt, which measures the rate and the offset exactly."""
     rate, link, scale = found.sample_rate, identity.link, identity.scale
-    found.corrected = moved(y, scale, identity.words.centre, len(y))
+    offset, segment = identity.words.centre, link.air_format().segment_samples
+    # Words that were found at a rough scale are timed roughly.
+    words = words_in(moved(y, scale, offset, SEARCHED_SAMPLES), link)
+    if words and (period := words.period()) and CLOCK_ERROR < abs(period / segment - 1) < ROUGH:
+        scale *= period / segment
+    found.corrected = moved(y, scale, offset, len(y))
     trial = found.trial = try_link(found.corrected, link)
-    offset, period = identity.words.centre, identity.words.period()
     if trial and trial.status["good"]:
-        offset += (
-            trial.offset_hz / (link.sample_rate * scale) * (-1 if trial.status["mirrored"] else 1)
-        )
-    if trial and trial.status["good"] and trial.status["losses"] < trial.status["segments"] / 4:
+        sign = -1 if trial.status["mirrored"] else 1
+        offset += sign * trial.offset_hz / (link.sample_rate * scale)
+    if trial and trial.status["losses"] < trial.status["segments"] / 4:
         scale *= 1 + trial.status["clock_ppm"] * 1e-6
-    elif (
-        period
-        and len(identity.words.starts) > 4
-        and abs(period / (scale * link.air_format().segment_samples) - 1) < 1e-3
-    ):
-        scale = period / link.air_format().segment_samples
     found.offset_hz = float((offset + 0.5) % 1 - 0.5) * rate
     found.implied_rate = scale * (given or link).sample_rate
     return list(

@@ -37,7 +37,7 @@ def moved(y: Complex, scale: float, centre: float, n_samples: int) -> Complex:
 def try_link(y: Complex, link: Link) -> Trial | None:
     """None for a link that these antennas, or `auto`, cannot receive."""
     try:
-        receiver = Receiver(link.replace(n_rx=y.shape[1])).quiet()
+        receiver = Receiver(link.replace(n_rx=y.shape[1]), allow_ambiguity=True).quiet()
     except ValueError:
         return None
     arrays.play(y, receiver)

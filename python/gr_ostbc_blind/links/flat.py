@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,20 @@ from ..support import checks
 from ..support.checks import Complex
 from ..support.native import native
 from .shaped import ShapedLink
+
+
+@lru_cache(32)
+def _best_pilots(code: Any, points: Any, count: int) -> Complex:
+    """Of 32 pseudo-random choices, the one that best tells the offset's aliases apart."""
+    rivals = ambiguity.symmetries(code, points, span=2 * math.pi)
+    choices = [
+        points.pilots((count, code.n_symbols), seed) for seed in range(32 if count <= 16 else 1)
+    ]
+
+    def merit(choice: Complex) -> list[float]:
+        return sorted(np.round(ambiguity.pilot_distances(code, points, choice, rivals), 3))
+
+    return max(choices, key=merit)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,19 +78,9 @@ class FlatLink(ShapedLink):
 
     @cached_property
     def pilot_symbols(self) -> Complex:
-        """Of 32 pseudo-random choices, the one that best tells the offset's aliases apart."""
-        code, points = self.code, self.constellation
-        pilots = np.full((self.blocks_per_frame, code.n_symbols), np.nan, complex)
+        pilots = np.full((self.blocks_per_frame, self.code.n_symbols), np.nan, complex)
         count = 1 if self.differential else self.pilot_blocks
-        rivals = ambiguity.symmetries(code, points, span=2 * math.pi)
-        choices = [
-            points.pilots((count, code.n_symbols), seed) for seed in range(32 if count <= 16 else 1)
-        ]
-
-        def merit(choice: Complex) -> list[float]:
-            return sorted(np.round(ambiguity.pilot_distances(code, points, choice, rivals), 3))
-
-        pilots[:count] = max(choices, key=merit)
+        pilots[:count] = _best_pilots(self.code, self.constellation, count)
         return pilots
 
     @cached_property

@@ -236,6 +236,7 @@ def side_by_side(parts: list[Recording]) -> Recording:
             (part.payload_bytes for part in parts if part.payload_bytes is not None), None
         ),
         notes=[note for part in parts for note in part.notes],
+        origin=parts[0].origin if len(parts) == 1 else None,
     )
     checks.integer("the number of antennas in the recording", whole.n_channels, 1, MAX_ANTENNAS)
     return whole

@@ -300,13 +300,17 @@ class Sweep:
         )
         if method in (OWN, PILOT_WIENER) and options:
             raise ValueError(f"{curve.name} takes no options")
-        options = {k: v for k, v in shared.items() if method in own.option_users[k]} | options
+        options = {
+            k: v for k, v in shared.items() if method in own.option_users.get(k, ("auto",))
+        } | options
         if "cfo_range" in options and conditions.mode != "frames":
             raise ValueError(
                 "cfo_range is for mode 'frames': in a stream, set the link's max_offset_hz"
             )
+        if "feedback" in options and (conditions.mode, method) != ("synchronised", "auto"):
+            raise ValueError("feedback is for method 'auto' in mode 'synchronised'")
         return Case(own, conditions, method, options, function)
 
 
 def _options_of(link: Link) -> tuple[str, ...]:
-    return ("cfo_range", *link.options)
+    return ("cfo_range", "feedback", *link.options)

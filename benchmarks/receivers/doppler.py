@@ -1,0 +1,47 @@
+"""The loss at BER 1e-3 against the informed receiver, over the Doppler, on the whole chain.
+
+Usage: python -m benchmarks.receivers.doppler [--runs N] [PRESET ...]
+"""
+
+import gr_ostbc_blind as ob
+from gr_ostbc_blind.simulation import Sweep, run_sweep, snr_at
+from gr_ostbc_blind.simulation.plots import load_figure
+
+from ..support.curves import FIGURES, runs_from_command_line, whole_chain
+
+CASES = {
+    "ofdm-2x2": ([10, 50, 100, 200, 400], [6, 7.5, 9]),
+    "flat-2x2": ([10, 50, 100, 200, 400, 800], [5, 7, 9, 12, 16]),
+    "distributed-2x2": ([10, 50, 100, 200, 400], [6, 8, 11, 15]),
+    "delay-2x2": ([2, 5, 10, 25], [10, 13, 16, 20]),
+}
+"""The Dopplers, and the SNRs."""
+
+
+def main() -> None:
+    runs, names = runs_from_command_line(__doc__, 12)
+    figure = load_figure()(figsize=(6.4, 3.6), layout="constrained")
+    axes = figure.subplots()
+    print("| preset | Doppler, Hz | informed, dB | loss, dB |\n|---|---|---|---|")
+    for name in names or CASES:
+        (dopplers, snrs), link, losses = CASES[name], ob.get_preset(name), []
+        for hz in dopplers:
+            channel = whole_chain(link, hz, 200_000 // link.air_format().segment_samples)
+            results = run_sweep(
+                Sweep({"preset": name}, channel, values=snrs, frames=runs * channel["run_frames"])
+            )
+            ours, informed = (
+                snr_at(snrs, results.curve(m, "ber"), 1e-3) for m in ("auto", "informed")
+            )
+            losses.append(ours - informed)
+            print(f"| `{name}` | {hz} | {informed:.2f} | {losses[-1]:.2f} |", flush=True)
+        axes.semilogx(dopplers, losses, "o-", label=name)
+    axes.set(xlabel="Doppler at 1 MS/s, Hz", ylabel="loss at BER 1e-3, dB")
+    axes.grid(True, which="both", alpha=0.25)
+    axes.legend()
+    if not names:
+        figure.savefig(FIGURES / "doppler.png", dpi=90)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,273 @@
+// Tests what needs nothing of GNU Radio's libraries, so that any compiler and processor can run it:
+// the kernels of every instruction set against the plain ones, and the LDPC code and the
+// interpolator against the truth.
+#include "core/pulses.h"
+#include "kernels/kernels.h"
+
+#include <gnuradio/ostbc_blind/ldpc.h>
+
+#include <cstring>
+#include <functional>
+#include <iostream>
+#include <random>
+
+using namespace gr::ostbc_blind;
+
+namespace {
+
+using numbers = std::vector<float>;
+using trial = std::function<numbers(const kernel_table&)>;
+
+/// Of the largest result. Fused multiply-adds and other orders of summing differ by less.
+constexpr float tolerance = 2e-5f;
+/// Not a multiple of any vector's width.
+constexpr int count = 203;
+
+std::mt19937 generator;
+int failures = 0;
+
+void expect(bool holds, const std::string& what)
+{
+    if (!holds) {
+        std::cerr << "Failed: " << what << '\n';
+        ++failures;
+    }
+}
+
+float uniform() { return generator() / 2147483648.0 - 1; }
+
+/// Any structure of floats, each within [low, low + 2].
+template <class T>
+std::vector<T> random(size_t size, float low = -1)
+{
+    numbers values(size * sizeof(T) / sizeof(float));
+    for (float& value : values)
+        value = uniform() + 1 + low;
+    std::vector<T> made(size);
+    std::memcpy(static_cast<void*>(made.data()), values.data(), size * sizeof(T));
+    return made;
+}
+
+template <class... Parts>
+numbers joined(const std::vector<Parts>&... parts)
+{
+    numbers all;
+    const auto append = [&](const auto& part) {
+        const size_t at = all.size(), bytes = part.size() * sizeof(part[0]);
+        all.resize(at + bytes / sizeof(float));
+        std::memcpy(&all[at], part.data(), bytes);
+    };
+    (append(parts), ...);
+    return all;
+}
+
+void agree(const std::string& name, const trial& run)
+{
+    numbers plain;
+    for (const kernel_table* const* table = usable_kernels(); *table; ++table) {
+        generator.seed(1);
+        const numbers found = run(**table);
+        if (plain.empty())
+            plain = found;
+        const Eigen::Map<const Eigen::ArrayXf> a(plain.data(), plain.size()),
+            b(found.data(), found.size());
+        expect(a.abs().maxCoeff() > 0 && ((a - b).abs() <= tolerance * a.abs().maxCoeff()).all(),
+               name + " in " + (*table)->name);
+    }
+}
+
+/// Square, in the order that the kernels expect.
+std::vector<cfloat> square_points(int bits)
+{
+    const int side = 1 << bits / 2;
+    std::vector<cfloat> points;
+    for (int i = 0; i < side * side; ++i)
+        points.push_back(cfloat(2 * (i % side) - side + 1, 2 * (i / side) - side + 1) /
+                         float(side));
+    return points;
+}
+
+void on_streams()
+{
+    agree("streams", [](const kernel_table& k) {
+        const auto in = random<cfloat>(2 * count + 40), weights = random<cfloat>(2);
+        const numbers taps = random<float>(21);
+        const cfloat* sources[] = {&in[0], &in[7]};
+        std::vector<cfloat> out(8 * count + 1);
+        k.combine(sources, weights.data(), 2, &out[0], count);
+        k.combine_real(sources, taps.data(), 2, &out[count], count);
+        k.mix(in.data(), weights[0], 0.3, -0.02, &out[2 * count], count);
+        k.filter(in.data(), taps.data(), taps.size(), &out[3 * count], count);
+        k.zip(in.data(), 2, count, &out[4 * count]);
+        k.unzip(in.data(), 2, count, &out[6 * count]);
+        k.add_up(in.data(), count, out.back());
+        for (int i = 0; i < count; ++i) {
+            cfloat literal = 0;
+            for (size_t tap = 0; tap < taps.size(); ++tap)
+                literal += in[i + tap] * taps[tap];
+            expect(std::abs(literal - out[3 * count + i]) < 1e-5f, "the filter");
+        }
+        numbers powers(200, k.energy(in.data(), count) / count);
+        k.add_powers(in.data(), powers.size(), powers.data());
+        std::vector<clanes> dealt(count / n_lanes + 1);
+        k.deal(in.data(), 2, count, dealt.data(), 1);
+        uint8_t signs[2];
+        k.pack_signs(taps.data(), signs, 2);
+        return joined(out, powers, dealt, numbers{signs[0] / 16.0f, signs[1] / 16.0f});
+    });
+}
+
+void on_symbols(int bits, bool is_square)
+{
+    const std::vector<cfloat> points = square_points(bits);
+    const alphabet_view view{reinterpret_cast<const float*>(points.data()), 1 << bits, bits,
+                             is_square && bits == 2, is_square};
+    agree("symbols", [&](const kernel_table& k) {
+        const auto soft = random<cfloat>(count);
+        std::vector<cfloat> means(3 * count);
+        numbers llr(3 * count * bits);
+        k.demap(view, soft.data(), random<float>(count, 1).data(), count,
+                {llr.data(), nullptr, nullptr});
+        k.demap_blocks(view, random<evidence>(2 * (count / n_lanes + 1), 0).data(), count, 2,
+                       {&llr[count * bits], nullptr, nullptr});
+        const bit_sums sums = k.weigh_bits(llr.data(), llr.size());
+        const numbers totals{k.soft_decide(view, soft.data(), 3, &means[0], count) / count,
+                             k.remap(view, llr.data(), count, &means[count], &means[2 * count]) /
+                                 count,
+                             sums.errors / count, sums.entropy / count};
+        return joined(llr, means, totals);
+    });
+    for (const bool weighted : {false, true})
+        agree("blocks", [&](const kernel_table& k) {
+            const kernel_term terms[] = {{0, 0, {1, 0}, {0, 1}},
+                                         {2, 2, {1, 0}, {0, -1}},
+                                         {0, 2, {1, 0}, {0, 1}},
+                                         {2, 0, {-1, 0}, {0, 1}}};
+            const int ends[] = {2, 4};
+            const auto in = random<clanes>(8), level = random<clanes>(8);
+            const std::vector<clanes> ones(2, {splat(1), splat(1)}),
+                unknown(4, {splat(NAN), splat(NAN)});
+            const std::vector<clanes> weights{{splat(1), {}}, {}, {}, {splat(0.5f), {}}};
+            const auto turns = random<cfloat>(4);
+            std::vector<evidence> symbols(4);
+            std::vector<clanes> sums(16);
+            std::vector<energy_moments> moments(1);
+            const pass_totals totals = k.run_pass({2,
+                                                   1,
+                                                   2,
+                                                   2,
+                                                   4,
+                                                   2,
+                                                   terms,
+                                                   ends,
+                                                   view,
+                                                   in.data(),
+                                                   unknown.data(),
+                                                   ones.data(),
+                                                   ones.data(),
+                                                   turns.data(),
+                                                   ones.data(),
+                                                   0,
+                                                   0.5f,
+                                                   &level[0],
+                                                   &level[4],
+                                                   0.3f,
+                                                   0,
+                                                   symbols.data(),
+                                                   &sums[0],
+                                                   &sums[4],
+                                                   moments.data(),
+                                                   nullptr,
+                                                   weighted ? weights.data() : nullptr,
+                                                   &sums[8],
+                                                   nullptr});
+            const score_sums scored =
+                k.score({1, 4, &level[0], &level[4], &sums[0], moments.data(), &sums[12]});
+            return joined(symbols, sums, moments,
+                          numbers{totals.soft_residual, totals.variance, scored.energy});
+        });
+    agree("guesses", [&](const kernel_table& k) {
+        const auto snapshots = random<cfloat>(3 * 2 * 2 * 4);
+        const std::vector<cfloat> pilots(6, {NAN, NAN}), powers(2, {1, 1});
+        const auto predicted = random<clanes>(4);
+        auto symbols = random<clanes>(6);
+        std::vector<clanes> correlation(5);
+        const lanes trust = splat(2);
+        k.follow_guesses({3, 2, 4, view, snapshots.data(), pilots.data(), powers.data(),
+                          predicted.data(), &trust, 1, symbols.data(), correlation.data(),
+                          &correlation[4].re});
+        return joined(symbols, correlation);
+    });
+}
+
+void on_channels()
+{
+    agree("the Kalman filter", [](const kernel_table& k) {
+        const auto seen = random<clanes>(2), rotation = random<clanes>(1);
+        std::vector<belief> beliefs(2, {{}, {}, splat(1), {}, splat(1), splat(1), {}});
+        std::vector<filtered> records(2);
+        std::vector<adjoint> later(2);
+        const transition step{{{0.9f, 0.1f}, {-0.1f, 0.8f}}, 0.1f, 0.01f, 0.2f};
+        const measurement z{seen.data(), 0.3f, 0.01f};
+        float cost = 0;
+        for (int round = 0; round < 2; ++round) {
+            k.predict(beliefs.data(), 2, step, rotation.data(), 0);
+            cost += k.update(beliefs.data(), 2, z, {0.6f, 0.8f}, records.data()) / 16;
+            k.smooth_back(records.data(), later.data(), 2, step);
+        }
+        std::vector<clanes> read(6);
+        k.read_beliefs(beliefs.data(), sizeof(belief), 2, 0.5f, &read[0], &read[2]);
+        k.add_scaled(&read[0], &read[2], 0.3f, {0, 1}, &read[4], 2);
+        return joined(records, later, read,
+                      numbers{cost, k.compare(beliefs.data(), 2, z).weighted_power / 16});
+    });
+    agree("bases", [](const kernel_table& k) {
+        auto in = random<clanes>(14), matrix = random<clanes>(26);
+        std::vector<clanes> out(14), smoothed(14);
+        k.multiply({in.data(), 2, 1}, 7, matrix.data(), 13, 2, {out.data(), 2, 1});
+        k.smooth(matrix.data(), random<float>(13).data(), 13, 2, 7, in.data(), smoothed.data());
+        return joined(out, smoothed);
+    });
+}
+
+/// With the kernels that OSTBC_BLIND_KERNELS chooses.
+void decode_ldpc()
+{
+    ldpc_block code(824, 1656);
+    std::vector<uint8_t> message(824), coded(1656), decoded(824);
+    for (uint8_t& bit : message)
+        bit = generator() % 2;
+    code.encode(message.data(), coded.data());
+    numbers llr;
+    for (const uint8_t bit : coded)
+        llr.push_back(4 * (2 * bit - 1 + 0.7f * (uniform() + uniform() + uniform())));
+    expect(code.decode(llr.data(), decoded.data()) > 1 && decoded == message, "the LDPC decoder");
+}
+
+void interpolate()
+{
+    interpolator filter(sinc_pulse(0.8), 1);
+    std::vector<cfloat> tone(100);
+    for (size_t i = 0; i < tone.size(); ++i)
+        tone[i] = std::polar(1.0f, 0.9f * i);
+    cfloat between;
+    filter.run(tone.data(), 50.25, &between, 1);
+    expect(std::abs(between - std::polar(1.0f, 0.9f * 50.25f)) < 0.01f, "the interpolator");
+}
+
+} // namespace
+
+int main()
+{
+    on_streams();
+    for (const int bits : {2, 4})
+        for (const bool is_square : {true, false})
+            on_symbols(bits, is_square);
+    on_channels();
+    decode_ldpc();
+    interpolate();
+    for (const kernel_table* const* table = usable_kernels(); *table; ++table)
+        std::cout << (*table)->name << ' ';
+    std::cout << (failures ? "kernels: failed\n" : "kernels: ok\n");
+    return failures > 0;
+}
