@@ -29,7 +29,7 @@ private:
 /// The clipped edge of some other chirp can pass the threshold, but not this.
 inline bool is_balanced(double up, double down)
 {
-    constexpr double least_ratio = 0.35; // a faint word's halves differ by less
+    constexpr double least_ratio = 0.2; // noise and fast fading seldom part them further
     return std::min(up, down) > least_ratio * std::max(up, down);
 }
 

@@ -9,6 +9,11 @@ namespace {
 /// There is one place to look, not one for every sample, so the bar can be lower.
 constexpr double false_alarm = 1e-2;
 
+/// The share of a faint word's energy that its peaks hold: an SNR of about 1 dB on two antennas.
+constexpr double faint = 0.7;
+/// Noise changes a faint word's agreement by about an eighth, and a false offset halves it.
+constexpr double clearly_better = 1.25;
+
 int reach_for(const air_format& format, const sync_settings& settings)
 {
     const double drift = settings.max_clock * format.segment_samples();
@@ -160,15 +165,24 @@ std::pair<double, double> word_meter::centre_link_by_link() const
 std::optional<word_reading> word_meter::measure(const cfloat* const* streams, const cfloat* dc,
                                                 word_estimate expected, bool closing, bool locked)
 {
-    const std::optional<trial> first = try_offset(streams, dc, expected, closing, locked);
-    if (!first || !d_settings.common_offset ||
-        std::abs(first->coarse_offset - expected.offset) * d_format.chirp_samples < 1)
-        return first;
+    std::optional<trial> best = try_offset(streams, dc, expected, closing, locked);
+    if (!best || !d_settings.common_offset)
+        return best;
+    const auto hear = [&](double offset, double margin) {
+        const auto rival = try_offset(streams, dc, {expected.time, offset}, closing, locked);
+        if (rival && rival->agreement > margin * best->agreement)
+            best = rival;
+    };
     // Once the peaks have parted, their phases mislead: one meets the other's sidelobe, or an alias
     // fits as well. Noise parts them too, so both offsets get a hearing.
-    const std::optional<trial> second =
-        try_offset(streams, dc, {expected.time, first->coarse_offset}, closing, locked);
-    return second && second->agreement > first->agreement ? second : first;
+    const double length = d_format.chirp_samples, margin = locked ? clearly_better : 1;
+    if (std::abs(best->coarse_offset - expected.offset) * length >= 1)
+        hear(best->coarse_offset, best->share < faint ? margin : 1);
+    // In a faint word, noise may hide that they have parted.
+    if (const double offset = best->offset; best->share < faint)
+        for (const int side : {-1, 1})
+            hear(offset + side * pi / length, margin);
+    return best;
 }
 
 std::optional<word_meter::trial> word_meter::try_offset(const cfloat* const* streams,
@@ -205,7 +219,7 @@ std::optional<word_meter::trial> word_meter::try_offset(const cfloat* const* str
     const word_reading reading{{first + centre / 2, expected.offset + step},
                                2 * spread / snr + d_settings.jitter * d_settings.jitter,
                                d_settings.lead_symbols > 0 ? std::sqrt(spread) / 2 : 0};
-    return trial{reading, expected.offset + coarse, agreement};
+    return trial{reading, expected.offset + coarse, agreement, share};
 }
 
 } // namespace gr::ostbc_blind

@@ -34,6 +34,7 @@ private:
     struct trial : word_reading {
         double coarse_offset; ///< from the distance between the peaks alone
         double agreement;     ///< greatest when the offset that was tried is the true one
+        double share;         ///< of the energy, in the peaks
     };
 
     std::optional<trial> try_offset(const cfloat* const* streams, const cfloat* dc,

@@ -14,7 +14,7 @@ constexpr double coherent = 0.7;
 /// and from at most so many, to bound the cost. Once settled, it is learnt less often.
 constexpr int learning_window = 32, longest_window = 128, settled_interval = 256;
 /// Times that a failed packet's soft output comes back, after the smoother's first try.
-constexpr int feedback_rounds = 2;
+constexpr int feedback_rounds = 3;
 /// Runs over which the channel's power and the reported Doppler are averaged.
 constexpr double run_memory = 4;
 /// A blind estimate is the mean over a frame: this is its error where the channel has moved as
