@@ -9,7 +9,7 @@ from gr_ostbc_blind.simulation.plots import load_figure
 
 from ..support.curves import FIGURES, runs_from_command_line, whole_chain
 
-CASES = {
+CASES: dict[str, tuple[list[float], list[float]]] = {
     "ofdm-2x2": ([10, 50, 100, 200, 400], [6, 7.5, 9]),
     "flat-2x2": ([10, 50, 100, 200, 400, 800], [5, 7, 9, 12, 16]),
     "distributed-2x2": ([10, 50, 100, 200, 400], [6, 8, 11, 15]),

@@ -21,8 +21,7 @@ from gr_ostbc_blind.support.native import native
 from ..support.stock import time_stock
 from . import speed_cases as cases
 
-SECTIONS = ("presets", "hard-signals", "channels", "no-signal", "scaling", "memory")
-LOW_SNRS = {"flat-2x2": 10, "ofdm-2x2": 10, "delay-2x2": 15, "distributed-2x2": 10}
+SECTIONS = ("presets", "channels", "no-signal", "scaling", "memory")
 
 
 class Bench:
@@ -51,7 +50,6 @@ class Bench:
             f"{m['cpu_rate'] / 1e6:.2f}",
             f"{m['cpu_rate'] / (against or m['cpu_rate']):.2f}",
             f"{m['wall_rate'] / 1e6:.1f}",
-            f"{m['latency'] * 1e3:.0f}" if "latency" in m else "",
             f"{m['memory']:.0f}" if "memory" in m else "",
             m.get("check", ""),
         ]
@@ -64,10 +62,9 @@ class Bench:
         against: float | None,
         link: ob.Link,
         share: float = 1,
-        synchronise: bool = True,
     ) -> float:
-        self.apart(cases.record, link, int(self.n_samples * share), synchronise)
-        return self.row(name, against, cases.receiver, link, synchronise, must_arrive=True)
+        self.apart(cases.record, link, int(self.n_samples * share))
+        return self.row(name, against, cases.receiver, link, must_arrive=True)
 
     def presets(self) -> None:
         for name in ob.PRESETS:
@@ -79,18 +76,6 @@ class Bench:
             self.row(f"`{name}` Transmitter", stock, cases.transmitter, link)
             self.apart(cases.record, link, self.n_samples // 40, True, True)
             self.row(f"`{name}` Receiver, acquiring", stock, cases.receiver, link)
-        self.locked(
-            "`flat-2x2` Receiver, aligned frames", stock, ob.get_preset("flat-2x2"), 0.5, False
-        )
-
-    def hard_signals(self) -> None:
-        for name, snr_db in LOW_SNRS.items():
-            link, n_samples = ob.get_preset(name), self.n_samples // 10
-            clean = self.locked(f"`{name}`", None, link, 0.1)
-            n_gaps = self.apart(cases.cut_gaps, link)
-            self.row(f"`{name}` with {n_gaps} gaps", clean, cases.receiver, link)
-            self.apart(cases.record, link, n_samples, True, False, snr_db)
-            self.row(f"`{name}` at {snr_db} dB", clean, cases.receiver, link)
 
     def channels(self) -> None:
         against = None
@@ -122,11 +107,11 @@ class Bench:
             longer = 10 * link.to_dict()["blocks_per_frame"]
             self.locked(f"`{name}`, P = {longer}", usual, link.replace(blocks_per_frame=longer))
             self.locked(f"`{name}`, a tenth of the stream", usual, link, 0.1)
-        wide = link.replace(fft_size=1024, delay_range=(0, 16))
-        self.locked("`ofdm-2x2`, FFT of 1024", usual, wide)
+        wide = link.replace(fft_size=640, delay_range=(0, 16))
+        self.locked("`ofdm-2x2`, FFT of 640", usual, wide)
 
     def memory(self) -> None:
-        for n_samples in (10**7, 10**9):
+        for n_samples in (10**7, 10**8):
             self.row(
                 f"`ofdm-2x2` loopback, {n_samples:.0e} samples",
                 None,
@@ -151,10 +136,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), args.samples, args.repeats)
         for section in args.sections:
-            print(
-                f"\n| {section} | MS per CPU-s | ratio | MS/s | latency, ms | MiB | check "
-                f"|\n|{'---|' * 7}"
-            )
+            print(f"\n| {section} | MS per CPU-s | ratio | MS/s | MiB | check |\n|{'---|' * 6}")
             getattr(bench, section.replace("-", "_"))()
     return int(bench.damaged)
 

@@ -70,17 +70,6 @@ def record(
         sink.do_update()
 
 
-def cut_gaps(folder: Path, link: ob.Link) -> int:
-    """Takes 1000 samples out of every tenth segment of a recording. Returns how many gaps."""
-    period = link.air_format().segment_samples
-    for path in antenna_files(folder, link):
-        samples = np.fromfile(path, np.complex64)
-        starts = np.arange(5 * period, len(samples) - 2 * period, 10 * period)
-        starts += np.random.default_rng(0).integers(period, size=len(starts))
-        np.delete(samples, np.add.outer(starts, np.arange(1000)).ravel()).tofile(path)
-    return len(starts)
-
-
 def receiver(folder: Path, link: ob.Link, synchronise: bool = True) -> Measurement:
     graph, block, sink = (
         gr.top_block(),
@@ -93,16 +82,8 @@ def receiver(folder: Path, link: ob.Link, synchronise: bool = True) -> Measureme
     sink.do_update()
     status = block.status()
     intact = filecmp.cmp(folder / "payload", folder / "out", shallow=False)
-    # A segment waits for the word after it; a bare frame only for its own end.
-    air = link.air_format()
-    held = (
-        (air.segment_samples + air.closing_samples) / link.sample_rate
-        if synchronise
-        else link.frame_symbols / link.symbol_rate
-    )
     return measured | {
         "check": "intact" if intact else f"{status['good']} packets good, {status['bad']} bad",
-        "latency": held * (1 + link.sample_rate / measured["wall_rate"]),
     }
 
 

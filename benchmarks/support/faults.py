@@ -44,7 +44,7 @@ def noise(level_db: float, share: float = 1, burst_samples: int = 0) -> Fault:
 
     def fault(y: Any, link: ob.Link, random: Random) -> Any:
         size = 1 << len(y).bit_length()
-        apart = (np.fft.fftfreq(size) - _in_band(link, random) + 0.5) % 1 - 0.5
+        apart = (np.arange(size) / size - _in_band(link, random) + 0.5) % 1 - 0.5
         wave = np.fft.ifft(_gaussian(random, size) * (abs(apart) <= share / 2))[: len(y)]
         wave /= np.std(wave)
         if burst_samples:

@@ -54,7 +54,9 @@ class Subframes:
         """The broadcast channel's power over that of noise and other cells, which the scatter of
         its symbols about the `sent` bits shows."""
         soft = self.from_pilots(ports)
-        weights = sum(abs(self.channel(port)) ** 2 for port in range(ports)).repeat(4, axis=1)
+        weights = np.sum([abs(self.channel(p)) ** 2 for p in range(ports)], axis=0).repeat(
+            4, axis=1
+        )
         gain = np.sum(soft * sent) / np.sum(weights)
         scatter = np.mean((soft - gain * weights * sent) ** 2 / weights)
         return float(10 * np.log10(gain**2 * np.mean(weights) / scatter))

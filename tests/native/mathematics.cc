@@ -147,7 +147,8 @@ void on_symbols(int bits, bool is_square)
             const auto in = random<clanes>(8), level = random<clanes>(8);
             const std::vector<clanes> ones(2, {splat(1), splat(1)}),
                 unknown(4, {splat(NAN), splat(NAN)});
-            const std::vector<clanes> weights{{splat(1), {}}, {}, {}, {splat(0.5f), {}}};
+            const std::vector<clanes> weights{clanes{splat(1), lanes{}}, clanes{}, clanes{},
+                                              clanes{splat(0.5f), lanes{}}};
             const auto turns = random<cfloat>(4);
             std::vector<evidence> symbols(4);
             std::vector<clanes> sums(16);
@@ -204,7 +205,8 @@ void on_channels()
 {
     agree("the Kalman filter", [](const kernel_table& k) {
         const auto seen = random<clanes>(2), rotation = random<clanes>(1);
-        std::vector<belief> beliefs(2, {{}, {}, splat(1), {}, splat(1), splat(1), {}});
+        std::vector<belief> beliefs(
+            2, belief{clanes{}, clanes{}, splat(1), lanes{}, splat(1), splat(1), clanes{}});
         std::vector<filtered> records(2);
         std::vector<adjoint> later(2);
         const transition step{{{0.9f, 0.1f}, {-0.1f, 0.8f}}, 0.1f, 0.01f, 0.2f};

@@ -1,4 +1,4 @@
-// Runs every scheme and block on sound and on broken input, for ASan and UBSan to watch.
+// Runs every scheme and block on good and on broken input, for ASan and UBSan to watch.
 // Usage: stress [ROUNDS]
 #include <gnuradio/blocks/null_sink.h>
 #include <gnuradio/blocks/vector_sink.h>
@@ -197,11 +197,11 @@ air_format air_for(const link_parts& link)
     return air;
 }
 
-streams transmit(const link_parts& link, const std::vector<uint8_t>& payload, bool fec)
+streams transmit(const link_parts& link, const std::vector<uint8_t>& payload, fec_kind fec)
 {
     const auto graph = gr::make_top_block("transmit");
-    const auto packets =
-        packet_encoder::make(qpsk, link.sender->shape().layout.n_data(), fec, 2, false, false);
+    const auto packets = packet_encoder::make({qpsk, link.sender->shape().layout.n_data(), fec},
+                                              encoder_settings{2});
     const auto frames = frame_encoder::make(link.sender, 1);
     const auto shaper = segment_shaper::make(air_for(link), false);
     const fading_settings fading{n_antennas, n_antennas,
@@ -224,13 +224,15 @@ streams transmit(const link_parts& link, const std::vector<uint8_t>& payload, bo
 
 /// Returns the number of payload bits that arrived, all of which must be right.
 uint64_t receive(const link_parts& link, const streams& samples,
-                 const std::vector<uint8_t>& payload, bool fec)
+                 const std::vector<uint8_t>& payload, fec_kind fec)
 {
     const auto graph = gr::make_top_block("receive");
     const auto sync = synchroniser::make(air_for(link), {n_antennas, 8, link.lead});
-    const auto frames = frame_receiver::make(link.receiver, 1e6, {"llr"}, true);
-    const auto packets =
-        packet_decoder::make(qpsk, link.sender->shape().layout.n_data(), fec, false);
+    const packet_format format{qpsk, link.sender->shape().layout.n_data(), fec};
+    const auto frames =
+        frame_receiver::make(link.receiver, 1e6, {"llr"}, true,
+                             fec == fec_kind::none ? std::nullopt : std::optional(format));
+    const auto packets = packet_decoder::make(format, false);
     const auto counter = error_counter::make(payload, false, 8, 100);
     for (int port = 0; port < n_antennas; ++port)
         graph->connect(gr::blocks::vector_source_c::make(samples[port]), 0, sync, port);
@@ -243,20 +245,26 @@ uint64_t receive(const link_parts& link, const streams& samples,
     return counter->bits();
 }
 
-void stress_blocks(const link_parts& link, bool fec)
+void stress_blocks(const link_parts& link, fec_kind fec)
 {
     const auto payload = random_bytes(300);
     streams samples = transmit(link, payload, fec);
     expect(receive(link, samples, payload, fec) == 8 * payload.size(), link.name + " delivers");
+    for (size_t i = 0; i < samples[0].size(); ++i) { // a tone, and noise from one direction
+        const cfloat foreign = std::polar(3.0f, 0.4f * i) + random_symbol();
+        samples[0][i] += foreign;
+        samples[1][i] -= foreign;
+    }
+    receive(link, samples, payload, fec);
     for (int fault = 0; fault < n_faults; ++fault)
         spoil(samples, fault, 1 + generator() % 300);
     receive(link, samples, payload, fec);
 }
 
 /// Random bit flips must be refused or mended; random LLRs, whatever length they spell, refused.
-void fuzz_packets(bool fec)
+void fuzz_packets(fec_kind fec)
 {
-    packet_codec codec(qpsk, 150 + generator() % 300, fec);
+    packet_codec codec({qpsk, int(150 + generator() % 300), fec});
     std::vector<cfloat> symbols(codec.n_symbols());
     std::vector<float> llr(codec.n_llrs());
     for (int trial = 0; trial < 500; ++trial) {
@@ -269,11 +277,11 @@ void fuzz_packets(bool fec)
         for (int flips = trial % 5 * trial % 400; flips > 0; --flips)
             llr[generator() % llr.size()] = values[generator() % 6];
         packet_header header;
-        const bool sound = codec.decode(llr.data(), header);
-        expect(sound || trial % 5, "an untouched packet is sound");
-        expect(!sound || (header.length == payload.size() &&
-                          std::equal(payload.begin(), payload.end(), codec.payload())),
-               "a sound packet holds what was sent");
+        const bool passes = codec.decode(llr.data(), header);
+        expect(passes || trial % 5, "an untouched packet passes its CRC");
+        expect(!passes || (header.length == payload.size() &&
+                           std::equal(payload.begin(), payload.end(), codec.payload())),
+               "a packet that passes holds what was sent");
     }
 }
 
@@ -295,7 +303,7 @@ int main(int argc, char** argv)
         stress_frames(delay_link("pilot_ls", "dfe"));
         for (const char* method : {"auto", "correlation", "ecm", "sage"})
             stress_frames(distributed_link(method));
-        for (const bool fec : {false, true}) {
+        for (const fec_kind fec : {fec_kind::none, fec_kind::convolutional, fec_kind::ldpc}) {
             for (const auto& link : {flat_link("auto"), ofdm_link("auto"),
                                      delay_link("auto", "dfe"), distributed_link("auto")})
                 stress_blocks(link, fec);

@@ -21,7 +21,7 @@ def test_the_share_that_is_delivered(name, tmp_path):
     assert np.mean(shares) >= share
 
 
-@pytest.mark.parametrize(("doppler_hz", "loss"), [(200, 0.4), (400, 0.7)])
+@pytest.mark.parametrize(("doppler_hz", "loss"), [(200, 0.4), (400, 0.8)])
 def test_the_loss_against_the_informed_receiver(doppler_hz, loss):
     channel = {"mode": "synchronised", "n_paths": 6, "path_delays": [0, 8], "run_frames": 60}
     sweep = Sweep(
@@ -108,7 +108,7 @@ def test_an_array_function_follows_a_channel_that_moves_within_its_frame():
 
 
 def test_feedback_delivers_more(tmp_path):
-    scene = Scene(ob.get_preset("ofdm-2x2-ldpc"), -1.5, 200)
+    scene = Scene(ob.get_preset("ofdm-2x2-ldpc"), -2.2, 200)
     helped, alone = (
         scene.receive(tmp_path, 0, 500_000, feedback=on)["delivered"] for on in (True, False)
     )

@@ -4,6 +4,13 @@ namespace gr::ostbc_blind {
 
 namespace {
 
+/// Phases that scatter by so many times the noise's share show phase noise.
+constexpr double beyond_noise = 3;
+/// Where a local mean is below this share of the usual size, its phase cannot be unwrapped safely.
+constexpr double unwrappable = 0.6;
+/// A slip is a whole step of the alphabet's symmetry; this share of one counts as that.
+constexpr double slip_share = 0.6;
+
 constexpr int reach = 3; ///< blocks averaged on each side
 
 template <class Vector>
@@ -34,7 +41,7 @@ double block_phase::follow(const VectorXcf& agreements, int block_length, double
     cfo += step;
     wander = averaged<VectorXd>(phases - step * times);
     const double mean = wander.mean(), by_noise = noise_var / (2 * weight * (2 * reach + 1));
-    if (!((wander.array() - mean).square().mean() > 3 * by_noise))
+    if (!((wander.array() - mean).square().mean() > beyond_noise * by_noise))
         wander.setConstant(mean);
     return (step * times + wander - before).cwiseAbs().maxCoeff();
 }
@@ -42,7 +49,7 @@ double block_phase::follow(const VectorXcf& agreements, int block_length, double
 void block_phase::unwrap(const VectorXcd& raised, int order, int anchor)
 {
     const VectorXcd means = averaged(raised);
-    if (!(means.cwiseAbs().minCoeff() > 0.6 * raised.cwiseAbs().mean()))
+    if (!(means.cwiseAbs().minCoeff() > unwrappable * raised.cwiseAbs().mean()))
         return;
     wander = VectorXd::Zero(raised.size());
     for (int block = 1; block < wander.size(); ++block)
@@ -54,8 +61,8 @@ void block_phase::unwrap(const VectorXcd& raised, int order, int anchor)
 bool block_phase::has_slipped(int order) const
 {
     const int count = wander.size() - 4 * reach;
-    return count > 0 &&
-           (wander.tail(count) - wander.head(count)).cwiseAbs().maxCoeff() > 1.2 * pi / order;
+    return count > 0 && (wander.tail(count) - wander.head(count)).cwiseAbs().maxCoeff() >
+                            slip_share * 2 * pi / order;
 }
 
 } // namespace gr::ostbc_blind

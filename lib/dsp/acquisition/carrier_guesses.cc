@@ -118,8 +118,9 @@ void carrier_guesses::guess_around(const Eigen::Ref<const MatrixXcf>& predicted,
             for (int link = 0; link < predicted.rows(); ++link)
                 set_lane(d_lane_predicted[link], lane, predicted(link, parent));
             // A rival choice is followed almost without the prediction, which would only undo it.
+            constexpr double rival_trust = 0.2; // of one block
             d_lane_trust[lane] =
-                last == likeliest ? trust : std::min<float>(trust, 0.2 * d_block_energy);
+                last == likeliest ? trust : std::min<float>(trust, rival_trust * d_block_energy);
             d_guesses.push_back({parent, 0});
             if (++lane == n_lanes)
                 follow(std::exchange(lane, 0), trust);

@@ -8,6 +8,14 @@ namespace gr::ostbc_blind {
 
 namespace {
 
+/// A pilot factor further than this from 1 is nearer to another of QPSK's rotations, or nearly so.
+constexpr double factor_tolerance = 0.6;
+/// The symbols' posterior variance, for QPSK: at about 1 % of wrong bits, and at almost none.
+constexpr float trusted_variance = 0.04f, firm_variance = 0.002f;
+/// Refinement ends when the noise changes by less than this share, with firm decisions and without,
+/// and the phase by less than so many radians.
+constexpr float firm_change = 0.1f, soft_change = 0.005f, settled_rotation = 0.05f;
+
 using kind = block_equaliser::kind;
 
 /// Turns the points of an alphabet with this symmetry into one direction.
@@ -82,7 +90,8 @@ delay_state delay_fitter::from_pilots()
     const interval range = d_cfo_range;
     const double peak = scan_peak(fit, range, std::max(1.0 / reach, range.width() / 2000));
     const int freedom = d_n_rx * (count * length - d_format.n_tx * (d_format.order + 1));
-    const double left = -fit(shows_offset(-fit(range.centre()), -fit(peak), freedom) ? peak : range.centre());
+    const double left =
+        -fit(shows_offset(-fit(range.centre()), -fit(peak), freedom) ? peak : range.centre());
     // The estimate's own error adds about as much again.
     state.noise_var = std::max<float>(2 * left / std::max(freedom, 1), noise_floor * d_power);
     return state;
@@ -185,12 +194,12 @@ void delay_fitter::detect(delay_state& state, kind how)
     const VectorXcd factors = pilot_factors(0);
     const alphabet& points = d_format.layout.points();
     const auto agrees = [](cdouble factor) {
-        return factor == 0.0 || std::abs(factor - 1.0) < 0.6;
+        return factor == 0.0 || std::abs(factor - 1.0) < factor_tolerance;
     };
     state.pilots_agree = std::all_of(factors.begin(), factors.end(), agrees) &&
                          !state.has_slipped(points.symmetry());
     const float scale = points.min_distance() * points.min_distance() / (points.is_real() ? 4 : 2);
-    state.trusted = state.pilots_agree && d_equaliser.variance() < 0.04f * scale;
+    state.trusted = state.pilots_agree && d_equaliser.variance() < trusted_variance * scale;
 }
 
 tap_residual delay_fitter::residual(const delay_state& state)
@@ -209,7 +218,7 @@ int delay_fitter::refine(delay_state& state, int max_steps)
 {
     for (int step = 0; step < max_steps; ++step) {
         detect(state, kind::dfe);
-        const bool firm = d_equaliser.variance() < 0.002f;
+        const bool firm = d_equaliser.variance() < firm_variance;
         const float before = state.noise_var;
         state.taps = fit_taps(d_equaliser.means(), d_received, d_format.order + 1);
         const tap_residual left = residual(state);
@@ -217,7 +226,7 @@ int delay_fitter::refine(delay_state& state, int max_steps)
         const double turned =
             state.follow(left.agreements, d_format.block_length(), state.noise_var, d_cfo_range);
         const float change = std::abs(state.noise_var / before - 1);
-        if (change < (firm ? 0.1f : 0.005f) && turned < 0.05)
+        if (change < (firm ? firm_change : soft_change) && turned < settled_rotation)
             return step;
     }
     return max_steps;

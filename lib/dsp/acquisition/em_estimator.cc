@@ -2,6 +2,19 @@
 
 namespace gr::ostbc_blind {
 
+namespace {
+/// An estimate has settled when a step moves it by less than so many times its own error's
+/// variance, and the noise by less than this share.
+struct settling {
+    float moved, noise_change;
+};
+/// Below this uncertainty the decisions are too firm to change, and one more step is exact.
+constexpr float firm_uncertainty = 0.005f;
+constexpr settling when_firm{100, 0.5f}, when_soft{0.02f, 0.02f};
+/// The gain of a step is known only roughly, so it never explains more of the residual than this.
+constexpr float most_explained = 0.9f;
+} // namespace
+
 em_estimator::em_estimator(block_grid& grid, interval cfo_range)
     : em_estimator(
           grid, cfo_range,
@@ -55,13 +68,11 @@ void em_estimator::refine_in_place(candidate& c, span s, int max_steps)
         c.quality = judge(d_grid, c.state, sums, s, d_fitted_dims);
         if (settled || step == max_steps)
             return;
-        // The estimate is settled when a step moves it by much less than its own error, or by
-        // about that error while the decisions are too firm to change.
         const float noise_before = c.state.noise_var;
         const float moved = update(c.state, sums, s) / (d_fitted_dims * d_grid.n_links());
         const float noise_change = std::abs(c.state.noise_var / noise_before - 1);
-        settled = c.quality.uncertainty < 0.005f ? moved < 100 && noise_change < 0.5f
-                                                 : moved < 0.02f && noise_change < 0.02f;
+        const settling limit = c.quality.uncertainty < firm_uncertainty ? when_firm : when_soft;
+        settled = moved < limit.moved && noise_change < limit.noise_change;
     }
 }
 
@@ -133,8 +144,8 @@ float em_estimator::update(channel_state& state, const pass_sums& sums, span s)
     // The residual was that of the old estimate; the step has just removed `moved` from it.
     const float before = noise_from(d_grid, state, sums, s, d_fitted_dims);
     const float share = moved / std::max(sums.totals.soft_residual, 1e-30f);
-    state.noise_var =
-        std::max(before * std::max(1 - share, 0.1f), noise_floor * link_power(d_grid, state));
+    state.noise_var = std::max(before * (1 - std::min(share, most_explained)),
+                               noise_floor * link_power(d_grid, state));
     state.level.swap(d_scratch);
     return moved / state.noise_var;
 }

@@ -4,6 +4,12 @@ namespace gr::ostbc_blind {
 
 namespace {
 
+/// A start stays in the running while its residual is within this factor of the best, and so many
+/// nats: the few blocks that have been seen may favour a wrong one.
+constexpr float contender_ratio = 1.1f, contender_nats = 30;
+/// Starts that differ by less, in radians over the blocks and in relative size, converge alike.
+constexpr double same_phase = 0.1, same_channel = 0.05;
+
 class multi_start_search
 {
 public:
@@ -112,14 +118,14 @@ private:
             d_candidates.begin(), d_candidates.end(),
             [](const auto& a, const auto& b) { return a.quality.residual < b.quality.residual; });
         const double samples = d_grid.blocks_in(s) * d_grid.block_code().n_slots();
-        const float worst =
-            1.1f * d_candidates[0].quality.residual + 30 * d_candidates[0].state.noise_var;
+        const float worst = contender_ratio * d_candidates[0].quality.residual +
+                            contender_nats * d_candidates[0].state.noise_var;
         std::vector<candidate> kept;
         for (candidate& c : d_candidates) {
             const auto same = [&](const candidate& other) {
                 const MatrixXcd h = d_grid.to_matrix(c.state.level);
-                return std::abs(other.state.cfo - c.state.cfo) * samples < 0.1 &&
-                       (d_grid.to_matrix(other.state.level) - h).norm() < 0.05 * h.norm();
+                return std::abs(other.state.cfo - c.state.cfo) * samples < same_phase &&
+                       (d_grid.to_matrix(other.state.level) - h).norm() < same_channel * h.norm();
             };
             if (kept.empty() || (kept.size() < most && c.quality.residual <= worst &&
                                  std::none_of(kept.begin(), kept.end(), same)))

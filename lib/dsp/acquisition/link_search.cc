@@ -5,6 +5,11 @@
 
 namespace gr::ostbc_blind {
 
+namespace {
+/// A step that gains fewer nats moves the estimate by a tenth of its own error.
+constexpr double converged_nats = 0.01;
+} // namespace
+
 link_set link_search::polish(link_set links, int max_steps)
 {
     const int n_tx = links.gains.size(), count = d_received.size();
@@ -44,7 +49,7 @@ link_set link_search::polish(link_set links, int max_steps)
             return fit_gains(links.offsets);
         next.iterations = links.iterations + 1;
         links = std::move(next);
-        if (gained < 0.01)
+        if (gained < converged_nats)
             break;
     }
     return links;

@@ -7,6 +7,21 @@ namespace gr::ostbc_blind {
 
 namespace {
 
+/// Beyond this uncertainty no FEC decodes; a wrong solution that leaves this share is no near miss.
+constexpr float hopeless_uncertainty = 0.3f, hopeless_residual = 0.15f;
+/// A solution that leaves less than this share of the power has no great offset left.
+constexpr double close_fit = 0.03;
+/// Offsets are probed so many radians over the blocks apart: what the decisions of QPSK, and of
+/// denser alphabets, tolerate on each side.
+constexpr double sparse_probe = 0.7, dense_probe = 0.3, most_probes = 64;
+/// Shares of the power: first guesses at the noise, near where those alphabets begin to work; and
+/// the bounds within which the search keeps a useful variety of paths.
+constexpr double sparse_noise = 0.1, dense_noise = 0.02, least_noise = 0.002, most_noise = 0.7;
+/// Another of the alphabet's rotations errs by the channel's whole power or more. Two solutions are
+/// one if at most one subcarrier in so many, which may be in a fade, errs by half that.
+constexpr double rotated_error = 0.5;
+constexpr int subcarriers_per_fade = 40;
+
 constexpr int most_blocks_searched = 12;
 constexpr int most_signs_relaxed = 512;
 constexpr size_t n_survivors = 24;
@@ -22,7 +37,8 @@ constexpr float bend_cost = 8;
 bool is_hopeless(const candidate& c, float power)
 {
     const bool wrong = !c.quality.on_points || !c.quality.pilots_agree;
-    return c.quality.uncertainty > 0.3f || (wrong && c.state.noise_var > 0.15f * power);
+    return c.quality.uncertainty > hopeless_uncertainty ||
+           (wrong && c.state.noise_var > hopeless_residual * power);
 }
 
 } // namespace
@@ -150,9 +166,10 @@ double ofdm_search::probe_offsets(double link_power, double noise_var) const
     const int n_groups = d_blocks.last - d_blocks.first;
     const double duration = d_grid.duration() * n_groups / d_grid.n_groups();
     const bool spread_in_time = n_groups > 1 || d_grid.slot_time() == 0;
-    const double step = (d_grid.layout().points().size() > 4 ? 0.3 : 0.7) / duration;
+    const double step =
+        (d_grid.layout().points().size() > 4 ? dense_probe : sparse_probe) / duration;
     const int n_steps =
-        spread_in_time ? std::min(d_settings.cfo_range.width() / 2 / step + 0.5, 64.0) : 0;
+        spread_in_time ? std::min(d_settings.cfo_range.width() / 2 / step + 0.5, most_probes) : 0;
     if (n_steps == 0)
         return d_settings.cfo_range.centre();
     std::vector<int> positions = route(0);
@@ -208,8 +225,8 @@ bool ofdm_search::same_solution(const candidate& a, const candidate& b) const
     if (d_grid.layout().n_pilots() == 0)
         second = best_rotation(d_rotations, second, first);
     const VectorXd errors = (first - second).rowwise().squaredNorm();
-    return (errors.array() > 0.5 * first.rowwise().squaredNorm().array()).count() <=
-           first.rows() / 40;
+    return (errors.array() > rotated_error * first.rowwise().squaredNorm().array()).count() <=
+           first.rows() / subcarriers_per_fade;
 }
 
 candidate ofdm_search::run(float power)
@@ -217,7 +234,7 @@ candidate ofdm_search::run(float power)
     // The first search runs on a guess at the noise level, and later ones on what it found.
     const code& c = d_grid.block_code();
     const double sent = d_grid.powers(0).sum() * c.n_tx() / c.n_slots();
-    double noise_var = power * (d_grid.layout().points().size() > 4 ? 0.02 : 0.1);
+    double noise_var = power * (d_grid.layout().points().size() > 4 ? dense_noise : sparse_noise);
     double cfo = d_settings.cfo_range.centre();
 
     std::optional<solution> best;
@@ -236,8 +253,8 @@ candidate ofdm_search::run(float power)
         };
         solution next = solve();
         // Most frames have little offset left, and a wrong one cannot fit closely.
-        if (!best &&
-            !(next.estimate.state.noise_var < 0.03 * power && next.estimate.quality.trusted())) {
+        if (!best && !(next.estimate.state.noise_var < close_fit * power &&
+                       next.estimate.quality.trusted())) {
             const double assumed = std::exchange(cfo, probe_offsets(link_power, noise_var));
             if (cfo != assumed)
                 if (solution other = solve();
@@ -248,7 +265,8 @@ candidate ofdm_search::run(float power)
         if (!best || !(log_bayes_factor(best->estimate, next.estimate) >= 0))
             best = std::move(next);
         const candidate& leader = best->estimate;
-        noise_var = std::min(0.7 * power, std::max<double>(0.002 * power, leader.state.noise_var));
+        noise_var = std::min(most_noise * power,
+                             std::max<double>(least_noise * power, leader.state.noise_var));
         if (leader.quality.trusted())
             cfo = leader.state.cfo;
 

@@ -123,8 +123,9 @@ private:
         };
         if (d_fitter.pilots_span_taps())
             follow(d_fitter.from_pilots());
+        constexpr double unbeatable = 0.03; // of the power: a wrong solution leaves more
         if (delay_subspace::is_feasible(d_format, d_settings.n_rx) &&
-            !(best && best->trusted && best->noise_var < 0.03 * d_power))
+            !(best && best->trusted && best->noise_var < unbeatable * d_power))
             follow(d_fitter.from_subspace(&delay_subspace::by_known_support));
         return *best;
     }

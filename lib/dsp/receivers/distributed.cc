@@ -98,9 +98,11 @@ private:
     {
         detect(d_format.n_blocks(), context.want_symbols, result);
         const Eigen::Map<const Eigen::ArrayXf> llr(result.llr.data(), result.llr.size());
+        // About 1 % of wrong bits, and a signal that is stronger than the noise.
+        constexpr float trusted_errors = 0.012f, trusted_residual = 0.5f;
         const bool firm =
-            llr.size() == 0 || (1 + llr.abs().min(30.0f).exp()).inverse().mean() < 0.012f;
-        d_trusted = firm && d_noise_var < 0.5f * d_power;
+            llr.size() == 0 || (1 + llr.abs().min(30.0f).exp()).inverse().mean() < trusted_errors;
+        d_trusted = firm && d_noise_var < trusted_residual * d_power;
     }
 
     void from_training(const frame_context& context, frame_result& result)

@@ -3,15 +3,10 @@
 #include "core/samples.h"
 #include "kernels/kernels.h"
 
-#include <array>
-
 namespace gr::ostbc_blind {
 
 namespace {
 
-/// Symbols mixed at a time, and symbols that share one fractional delay.
-constexpr int mixing_chunk = 1024;
-constexpr int timing_chunk = 256;
 /// An offset that moves by more than this over a chirp, in radians, has jumped. Otherwise it is
 /// averaged over so many words.
 constexpr double offset_jump = 0.5;
@@ -26,14 +21,6 @@ constexpr float noisier = 1.35f;
 /// The share of a word that the links' fit may miss: by motion and by its own approximation, or
 /// where each link has an offset of its own.
 constexpr double word_misfit = 0.01, shifted_word_misfit = 0.1;
-
-std::array<cfloat*, max_rx> columns_of(MatrixXcf& matrix)
-{
-    std::array<cfloat*, max_rx> columns{};
-    for (int rx = 0; rx < matrix.cols(); ++rx)
-        columns[rx] = &matrix(0, rx);
-    return columns;
-}
 
 const sync_settings& checked(const sync_settings& settings, const air_format& format)
 {
@@ -55,8 +42,7 @@ const sync_settings& checked(const sync_settings& settings, const air_format& fo
 
 segment_tracker::segment_tracker(const air_format& format, const sync_settings& settings)
     : d_format(checked(format)), d_settings(checked(settings, format)), d_finder(format, settings),
-      d_meter(format, settings), d_sounder(format, settings),
-      d_interpolator(pulse_of(format), format.samples_per_symbol),
+      d_meter(format, settings), d_sounder(format, settings), d_resampler(format, settings.n_rx),
       d_history(4 * d_meter.reach() + format.word_samples()),
       // The stream begins after a little silence, so that a word at its very start is found.
       d_front(settings.n_rx, 2 * d_history), d_origin(-2 * d_history), d_search_from(d_history),
@@ -337,8 +323,8 @@ void segment_tracker::place(double start, double end)
 /// Sounds the word that begins at `first_symbol`.
 void segment_tracker::sound(double first_symbol, bool closing, bool whitened, sounding& out)
 {
-    resample(first_symbol + d_sounder.first(), d_word.received.rows(),
-             columns_of(d_word.received).data(), whitened);
+    d_resampler.run(d_front, d_placement, first_symbol + d_sounder.first(), d_word.received.rows(),
+                    columns_of(d_word.received).data(), whitened);
     d_sounder.measure(d_word.received, closing, out);
     out.time += first_symbol;
 }
@@ -369,46 +355,8 @@ bool segment_tracker::learn_interference(double first_symbol, bool closing, soun
 
 void segment_tracker::extract(cfloat* const* streams)
 {
-    resample(0, d_format.data_symbols, streams, true);
+    d_resampler.run(d_front, d_placement, 0, d_format.data_symbols, streams, true);
     discard(d_spent);
-}
-
-/// Symbols count from the first of the segment's frames. Samples that are not held count as zeros.
-void segment_tracker::resample(double first_symbol, int n_symbols, cfloat* const* streams,
-                               bool whitened)
-{
-    const auto [start, period, offset, phase] = d_placement;
-    const int reach = d_interpolator.reach() + 1, rate = d_format.samples_per_symbol,
-              n_rx = d_settings.n_rx;
-    const bool mixes = whitened && d_front.directions.weights().size();
-    d_mixed.resize(mixing_chunk * (rate + 1) + 2 * reach, 1);
-    d_resampled.resize(mixing_chunk, n_rx);
-    for (int at = 0; at < n_symbols; at += mixing_chunk) {
-        const int count = std::min(mixing_chunk, n_symbols - at);
-        const long first = std::floor(start + (first_symbol + at) * period) - reach;
-        const int n_mixed = std::ceil(count * period) + 2 * reach;
-        const long from = std::clamp<long>(first, 0, d_front.clean_end()),
-                   to = std::clamp<long>(first + n_mixed, from, d_front.clean_end());
-        if (to - from < n_mixed)
-            d_mixed.setZero();
-        cfloat* out[max_rx];
-        for (int rx = 0; rx < n_rx; ++rx) {
-            out[rx] = streams[rx] + at;
-            if (to > from)
-                kernels().mix(d_front.streams()[rx] + from, d_front.dc()[rx],
-                              -phase - offset * (from - start), -offset, &d_mixed(from - first),
-                              to - from);
-            for (int done = 0; done < count; done += timing_chunk) {
-                const int n = std::min(timing_chunk, count - done);
-                const double middle =
-                    start + (first_symbol + at + done + (n - 1) / 2.0) * period - first;
-                d_interpolator.run(d_mixed.data(), middle - (n - 1) / 2.0 * rate,
-                                   (mixes ? &d_resampled(0, rx) : out[rx]) + done, n);
-            }
-        }
-        if (mixes)
-            mix_antennas(d_front.directions.weights(), columns_of(d_resampled).data(), out, count);
-    }
 }
 
 } // namespace gr::ostbc_blind

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "frontend/front_end.h"
+#include "symbol_resampler.h"
 #include "word_clock.h"
 #include "word_sounder.h"
 
@@ -60,7 +61,6 @@ private:
     double opening_symbol() const;
     double closing_symbol() const;
     void place(double start, double end);
-    void resample(double first_symbol, int n_symbols, cfloat* const* streams, bool whitened);
     void sound(double first_symbol, bool closing, bool whitened, sounding& out);
     bool learn_interference(double first_symbol, bool closing, sounding& out);
     void discard(long position);
@@ -70,13 +70,12 @@ private:
     word_finder d_finder;
     word_meter d_meter;
     word_sounder d_sounder;
-    interpolator d_interpolator;
+    symbol_resampler d_resampler;
     const int d_history; ///< samples kept before a word
 
     front_end d_front;
     int d_padding = 0;
     long d_origin; ///< of the samples held, in the stream
-    MatrixXcf d_mixed, d_resampled;
 
     enum class state { searching, found, locked } d_state = state::searching;
     long d_search_from;
@@ -91,10 +90,7 @@ private:
     word_residual d_word;
     float d_word_noise = 0; ///< of the last word whose residual was looked at
 
-    struct placement {
-        double start, period; ///< of the frames' symbols, in samples
-        double offset, phase; ///< of the oscillator, at `start`
-    } d_placement = {};
+    symbol_resampler::placement d_placement = {};
     long d_spent = 0; ///< samples to discard once the segment has been extracted
     statistics d_stats;
 };

@@ -6,6 +6,14 @@ namespace gr::ostbc_blind {
 
 namespace {
 
+/// A profile counts above a level: this share of its peak, which a chirp's sidelobes stay under,
+/// and so many times the noise; but at most half of the peak.
+constexpr float sidelobe_level = 0.08f, noise_level = 1.5f;
+/// A slot holds something else if it leaves this share of a chirp, and so many deviations of noise.
+constexpr double foreign_share = 0.3, foreign_deviations = 7;
+/// The weight of the peaks' distance, as a Gaussian prior of 3 radians over a chirp.
+constexpr double coarse_precision = 0.05;
+
 /// There is one place to look, not one for every sample, so the bar can be lower.
 constexpr double false_alarm = 1e-2;
 
@@ -77,7 +85,7 @@ word_meter::peak word_meter::find_peak(int first_link, int n_links, double energ
         }
     const float top = profile.segment(start, window).maxCoeff();
     const float noise = std::max(energy - gathered, 0.0) / (2 * d_format.chirp_samples);
-    const float level = std::min(0.08f * top + 1.5f * noise, 0.5f * top);
+    const float level = std::min(sidelobe_level * top + noise_level * noise, 0.5f * top);
     peak found{0, 0, gathered, gathered / (energy + 1e-300), (profile.array() - level).max(0)};
     found.weights.head(std::max(start - window / 2, 0)).setZero();
     found.weights.tail(std::max<int>(profile.size() - start - window - window / 2, 0)).setZero();
@@ -100,7 +108,8 @@ bool word_meter::has_slipped() const
         rest[slot] = std::max(energy - gathered[slot], 0.0);
     }
     const double noise = rest.minCoeff(), cells = n_rx * d_format.band * d_format.chirp_samples;
-    const double much = std::max(0.3 * gathered.mean(), 7 * noise / std::sqrt(cells));
+    const double much =
+        std::max(foreign_share * gathered.mean(), foreign_deviations * noise / std::sqrt(cells));
     return (rest - noise > much && rest > gathered).any();
 }
 
@@ -124,7 +133,8 @@ std::pair<double, double> word_meter::fine_offset(const VectorXf& weights, doubl
     };
     const double step = 0.5 / d_format.word_samples();
     const auto tapered = [&](double offset) {
-        return agreement(offset) * std::exp(-0.05 * std::pow((offset - coarse) * length, 2));
+        return agreement(offset) *
+               std::exp(-coarse_precision * std::pow((offset - coarse) * length, 2));
     };
     double offset = coarse, highest = tapered(coarse);
     for (double at = coarse - pi / length; at < coarse + pi / length; at += step)

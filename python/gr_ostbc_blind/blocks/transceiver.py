@@ -154,8 +154,9 @@ class Receiver(gr.hier_block2):
 
     def quiet(self) -> "Receiver":
         """Stops it from logging why nothing decodes, for a caller that says so itself."""
-        for block in filter(None, (self.synchroniser, self.packets)):
-            block.set_log_level("error")
+        if self.synchroniser:
+            self.synchroniser.set_log_level("error")
+        self.packets.set_log_level("error")
         return self
 
     def status(self) -> dict[str, Any]:

@@ -91,7 +91,8 @@ def _spans(
     """The samples run on from capture to capture, but for any headers between them. Where the
     radio's own count jumps, zeros keep the later samples in their places."""
     starts = [max(_count(capture, "core:sample_start", 0) - first_index, 0) for capture in captures]
-    spans, position, skipped, lead, room = [], 0, 0, None, 16 * MAX_GAP_SAMPLES
+    spans, position, skipped, room = [], 0, 0, 16 * MAX_GAP_SAMPLES
+    lead: int | None = None
     for start, capture in sorted(zip(starts, captures, strict=True), key=lambda pair: pair[0]):
         header, lost = _count(capture, "core:header_bytes", 0), 0
         if "core:global_index" in capture or lead is None:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -219,7 +218,7 @@ class Recording:
 
 
 def file_opener(path: Path) -> Opener:
-    return partial(path.open, "rb")
+    return lambda: open(path, "rb")
 
 
 def side_by_side(parts: list[Recording]) -> Recording:

@@ -45,7 +45,7 @@ class WienerModel:
 
     def covariance(self, rows: Places, columns: Places) -> Complex:
         across = (self._steering(rows) * self.powers) @ self._steering(columns).conj().T
-        return across * self._in_time(rows, columns)
+        return np.asarray(across * self._in_time(rows, columns), complex)
 
     def _observed(self, pilots: Places) -> Complex:
         return self.covariance(pilots, pilots) + self.noise_var * np.eye(len(pilots.times))
@@ -94,9 +94,11 @@ def learn_model(
     model = WienerModel(
         delays, np.full(len(delays), power / len(delays)), most_doppler / 16, power / 4
     )
-    for dopplers in (most_doppler / 2.0 ** np.arange(10), []):
+    for n_rivals in (10, 0):
         for _ in range(PROFILE_STEPS):
             model = model.improved(pilots, samples)
-        rivals = [replace(model, doppler=doppler) for doppler in dopplers]
+        rivals = [
+            replace(model, doppler=doppler) for doppler in most_doppler / 2.0 ** np.arange(n_rivals)
+        ]
         model = min(rivals, key=lambda rival: rival.cost(pilots, samples), default=model)
     return model

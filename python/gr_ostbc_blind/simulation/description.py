@@ -172,7 +172,7 @@ class Method:
 
     @property
     def name(self) -> str:
-        return str(self.label or getattr(self.method, "__name__", self.method)).strip()
+        return str(self.label or getattr(self.method, "__name__", str(self.method))).strip()
 
     def to_dict(self) -> dict[str, Any]:
         """A function is stored by name, and cannot run again from there."""

@@ -69,8 +69,9 @@ def receive_frame(case: Case, y: Complex, truth: dict[str, Any]) -> Result:
         return receive(y, method=case.method, **_default_range(case) | case.options)
     if case.function is None:
         raise ValueError("stored results hold no code: pass the function itself to run them again")
-    answer = case.function(y.copy(), case.link)
-    channel = checks.array("the estimator's channel", getattr(answer, "channel", answer))
+    answer: Any = case.function(y.copy(), case.link)
+    given = answer.channel if hasattr(answer, "channel") else answer
+    channel = checks.array("the estimator's channel", given)
     try:
         return receive(y, method="informed", channel=channel, cfo=getattr(answer, "cfo", 0))
     except ValueError as error:

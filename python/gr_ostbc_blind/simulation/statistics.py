@@ -42,7 +42,7 @@ metric; "stray"; and the link's "bit_rate" and the "trials_per_packet"."""
 def add(total: Tally | None, more: Tally) -> Tally:
     if total is None:
         return more
-    combined = {"sums": operator.add, "squares": operator.add, "largest": max}
+    combined: dict[str, Any] = {"sums": operator.add, "squares": operator.add, "largest": max}
     return (
         total
         | {key: total[key] + more[key] for key in ("frames", "trials", "bits")}

@@ -70,18 +70,16 @@ def run_stream(case: Case, seed: int, number: int) -> tuple[dict[str, float], in
             else _llrs(case, y, on_air)
         )
         is_data = np.repeat(np.isnan(link.pilot_symbols).ravel(), link.constellation.bits)
-        y, decoder = (
-            llrs.reshape(-1, len(is_data))[:, is_data].ravel(),
-            PacketDecoder(link, keep_bad=True),
-        )
+        items: Any = llrs.reshape(-1, len(is_data))[:, is_data].ravel()
+        decoder = PacketDecoder(link, keep_bad=True)
         block: Any = decoder
     else:
         block = Receiver(
             link, case.method, keep_bad=True, synchronise=on_air, **case.options
         ).quiet()
-        decoder = block.packets
+        items, decoder = y, block.packets
     decoder.set_log_level("error")
-    data, came = _placed(arrays.play(y, block), len(payload))
+    data, came = _placed(arrays.play(items, block), len(payload))
     errors = bit_errors_between(data[came], np.frombuffer(payload, np.uint8)[came]) + 4 * np.sum(
         ~came
     )

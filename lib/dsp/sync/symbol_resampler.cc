@@ -1,0 +1,49 @@
+#include "symbol_resampler.h"
+
+#include "kernels/kernels.h"
+
+namespace gr::ostbc_blind {
+
+namespace {
+/// Symbols mixed at a time, and symbols that share one fractional delay.
+constexpr int mixing_chunk = 1024;
+constexpr int timing_chunk = 256;
+} // namespace
+
+void symbol_resampler::run(front_end& front, const placement& where, double first_symbol,
+                           int n_symbols, cfloat* const* streams, bool whitened)
+{
+    const auto [start, period, offset, phase] = where;
+    const int reach = d_interpolator.reach() + 1, rate = d_rate, n_rx = d_n_rx;
+    const bool mixes = whitened && front.directions.weights().size();
+    d_mixed.resize(mixing_chunk * (rate + 1) + 2 * reach, 1);
+    d_resampled.resize(mixing_chunk, n_rx);
+    for (int at = 0; at < n_symbols; at += mixing_chunk) {
+        const int count = std::min(mixing_chunk, n_symbols - at);
+        const long first = std::floor(start + (first_symbol + at) * period) - reach;
+        const int n_mixed = std::ceil(count * period) + 2 * reach;
+        const long from = std::clamp<long>(first, 0, front.clean_end()),
+                   to = std::clamp<long>(first + n_mixed, from, front.clean_end());
+        if (to - from < n_mixed)
+            d_mixed.setZero();
+        cfloat* out[max_rx];
+        for (int rx = 0; rx < n_rx; ++rx) {
+            out[rx] = streams[rx] + at;
+            if (to > from)
+                kernels().mix(front.streams()[rx] + from, front.dc()[rx],
+                              -phase - offset * (from - start), -offset, &d_mixed(from - first),
+                              to - from);
+            for (int done = 0; done < count; done += timing_chunk) {
+                const int n = std::min(timing_chunk, count - done);
+                const double middle =
+                    start + (first_symbol + at + done + (n - 1) / 2.0) * period - first;
+                d_interpolator.run(d_mixed.data(), middle - (n - 1) / 2.0 * rate,
+                                   (mixes ? &d_resampled(0, rx) : out[rx]) + done, n);
+            }
+        }
+        if (mixes)
+            mix_antennas(front.directions.weights(), columns_of(d_resampled).data(), out, count);
+    }
+}
+
+} // namespace gr::ostbc_blind
