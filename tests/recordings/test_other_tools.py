@@ -166,6 +166,13 @@ def test_a_legacy_byte_in_a_description(tmp_path):
     assert np.allclose(open_recording("roof").read(10**6), SAMPLES)
 
 
+def test_a_backslash_within_a_japanese_character(tmp_path):
+    sigmf(tmp_path / "roof", description="here")
+    meta = tmp_path / "roof.sigmf-meta"
+    meta.write_bytes(meta.read_bytes().replace(b"here", "\u8868\u793a".encode("cp932")))
+    assert np.allclose(open_recording("roof").read(10**6), SAMPLES)
+
+
 def test_a_link_file_as_it_is_typed(tmp_path):
     path = tmp_path / "link.json"
     path.write_text(

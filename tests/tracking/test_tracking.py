@@ -107,6 +107,13 @@ def test_an_array_function_follows_a_channel_that_moves_within_its_frame():
     assert ours < 1e-3 and still > 0.05
 
 
+def test_a_faint_signal_is_never_locked_at_a_false_offset():
+    channel = {"mode": "synchronised", "n_paths": 6, "path_delays": [0, 8], "cfo_spread": 2.0}
+    channel |= {"doppler_hz": 300, "run_frames": 24}
+    sweep = Sweep({"preset": "ofdm-2x2-ldpc"}, channel, ["auto"], values=[-1], frames=24 * 50)
+    assert run_sweep(sweep, jobs=1).tallies[0][0]["largest"]["per"] < 0.5
+
+
 def test_feedback_delivers_more(tmp_path):
     scene = Scene(ob.get_preset("ofdm-2x2-ldpc"), -2.2, 200)
     helped, alone = (

@@ -152,14 +152,15 @@ std::optional<word_reading> segment_tracker::measure(const MatrixXcf& weights,
                                                      word_estimate expected, bool closing,
                                                      bool locked)
 {
+    const int n_readings = locked ? std::max(d_offset_readings, 1) : 0;
     if (weights.size() == 0)
         return d_meter.measure(d_front.streams().data(), d_front.dc().data(), expected, closing,
-                               locked);
+                               n_readings);
     const stream_set streams =
         d_front.mixed(weights, expected.time - 2 * d_meter.reach(),
                       expected.time + d_format.word_samples() + 2 * d_meter.reach());
     const VectorXcf dc = weights.lazyProduct(d_front.dc());
-    return d_meter.measure(streams.data(), dc.data(), expected, closing, locked);
+    return d_meter.measure(streams.data(), dc.data(), expected, closing, n_readings);
 }
 
 MatrixXcf segment_tracker::inversion_at(double time)
@@ -276,10 +277,10 @@ const segment_context* segment_tracker::follow()
         d_context.closing.taps.clear();
     else if (d_front.directions.weights().size())
         sound(closing_symbol(), found->is_closed, true, d_context.closing);
-    d_context.follows = d_follows && !is_reweighed && !found->is_reweighed;
+    d_context.follows = d_follows && !d_has_jumped && !is_reweighed && !found->is_reweighed;
 
     d_follows = found->is_continuous;
-    if (found->next && !found->is_steady) {
+    if ((d_has_jumped = found->next && !found->is_steady)) {
         d_offset = found->next->offset;
         d_offset_readings = 0;
     }

@@ -85,7 +85,7 @@ private:
     word_clock d_clock;
     double d_offset = 0, d_position = 0;
     int d_offset_readings = 0;
-    bool d_follows = false;
+    bool d_follows = false, d_has_jumped = false;
     segment_context d_context;
     word_residual d_word;
     float d_word_noise = 0; ///< of the last word whose residual was looked at

@@ -17,10 +17,13 @@ constexpr double coarse_precision = 0.05;
 /// There is one place to look, not one for every sample, so the bar can be lower.
 constexpr double false_alarm = 1e-2;
 
-/// The share of a faint word's energy that its peaks hold: an SNR of about 1 dB on two antennas.
-constexpr double faint = 0.7;
-/// Noise changes a faint word's agreement by about an eighth, and a false offset halves it.
-constexpr double clearly_better = 1.25;
+/// The share of a faint word's energy that its peaks hold: an SNR of about 5 dB on two antennas.
+constexpr double faint = 0.85;
+/// A false offset may agree almost as well as the true one, where the channel passes little of the
+/// band. Once an offset has won so many words in a row, it is challenged only once in as many, and
+/// must be beaten by more than noise can do.
+constexpr int settled_readings = 6;
+constexpr double clearly_better = 1.15;
 
 int reach_for(const air_format& format, const sync_settings& settings)
 {
@@ -173,8 +176,10 @@ std::pair<double, double> word_meter::centre_link_by_link() const
 }
 
 std::optional<word_reading> word_meter::measure(const cfloat* const* streams, const cfloat* dc,
-                                                word_estimate expected, bool closing, bool locked)
+                                                word_estimate expected, bool closing,
+                                                int n_readings)
 {
+    const bool locked = n_readings > 0, is_young = n_readings < settled_readings;
     std::optional<trial> best = try_offset(streams, dc, expected, closing, locked);
     if (!best || !d_settings.common_offset)
         return best;
@@ -185,13 +190,14 @@ std::optional<word_reading> word_meter::measure(const cfloat* const* streams, co
     };
     // Once the peaks have parted, their phases mislead: one meets the other's sidelobe, or an alias
     // fits as well. Noise parts them too, so both offsets get a hearing.
-    const double length = d_format.chirp_samples, margin = locked ? clearly_better : 1;
+    const double length = d_format.chirp_samples, margin = is_young ? 1 : clearly_better;
     if (std::abs(best->coarse_offset - expected.offset) * length >= 1)
         hear(best->coarse_offset, best->share < faint ? margin : 1);
     // In a faint word, noise may hide that they have parted.
-    if (const double offset = best->offset; best->share < faint)
-        for (const int side : {-1, 1})
-            hear(offset + side * pi / length, margin);
+    if (const double offset = best->offset;
+        best->share < faint && (is_young || n_readings % settled_readings == 0))
+        for (const int half_aliases : {-2, -1, 1, 2})
+            hear(offset + half_aliases * pi / length, margin);
     return best;
 }
 
@@ -213,14 +219,14 @@ std::optional<word_meter::trial> word_meter::try_offset(const cfloat* const* str
     const double length = d_format.chirp_samples;
     const double parted = (late.centre - early.centre) / 2 * (closing ? -1 : 1);
     const double coarse = pi * parted * d_format.band / length;
-    // Peaks far apart overlap too little for their phases to be compared.
-    const auto [step, agreement] =
-        d_settings.common_offset && std::abs(coarse) * length < 2 * pi
-            ? fine_offset(early.weights + late.weights,
-                          locked && std::abs(coarse) * length < 2 ? 0 : coarse)
-            : std::pair(coarse, 0.0);
-
     const double share = std::min((early.share + late.share) / 2, 0.99);
+    // A little parting of the peaks may be noise. Far apart, they overlap too little for their
+    // phases to be compared.
+    const double likely = share < faint || (locked && std::abs(coarse) * length < 2) ? 0 : coarse;
+    const auto [step, agreement] = d_settings.common_offset && std::abs(likely) * length < 2 * pi
+                                       ? fine_offset(early.weights + late.weights, likely)
+                                       : std::pair(coarse, 0.0);
+
     const double snr = d_correlations.cols() * length * d_format.band * share / (1 - share);
     const auto [centre, spread] =
         d_settings.common_offset

@@ -18,10 +18,10 @@ public:
     /// Samples that it reads on each side of the word.
     int reach() const { return d_reach + 2; }
 
-    /// `dc` is each antenna's. `locked` means that `expected` comes from earlier words, not from
-    /// the finder: its offset is then accurate, but lost samples may have moved the word.
+    /// `dc` is each antenna's. With `n_readings` above 0, `expected` comes from so many words, not
+    /// from the finder: its offset is then accurate, but lost samples may have moved the word.
     std::optional<word_reading> measure(const cfloat* const* streams, const cfloat* dc,
-                                        word_estimate expected, bool closing, bool locked);
+                                        word_estimate expected, bool closing, int n_readings);
 
 private:
     struct peak {

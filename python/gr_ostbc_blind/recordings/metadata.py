@@ -10,6 +10,7 @@ from typing import Any
 from .. import __version__
 from ..links import Link
 from ..support import checks, extras
+from ..support.json_text import unquoted
 from .tracks import (
     GAP,
     MAX_ANTENNAS,
@@ -149,7 +150,7 @@ def described(metadata: dict[str, Any], name: str, opener: Opener, size: int) ->
         sample_rate=None
         if rate is None
         else checks.number("core:sample_rate", _numeric(rate), 1e-3, 1e12),
-        link=info.get(f"{NAMESPACE}:link"),
+        link=unquoted(info.get(f"{NAMESPACE}:link")),
         payload_bytes=_count(info, known, 0) if known in info else None,
         notes=[f"{name} has {len(captures)} captures; frames that span a gap will be lost"]
         * (len(captures) > 1),

@@ -14,6 +14,8 @@ _COMMENT = re.compile(rf"({_STRING})|(?://|#)[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
 _TRAILING_COMMA = re.compile(rf"({_STRING})|,(?=\s*[\]}}])")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,20}(\.[0-9]*)?|(\.[0-9]+))([eE][+-]?[0-9]{1,3})?")
 _LEGACY_BYTE = re.compile("[\udc80-\udcff]")
+_LEGACY_PAIR = re.compile("[\udc80-\udcff]\\\\")
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 
 
 def _blanked(match: re.Match[str]) -> str:
@@ -24,8 +26,9 @@ def _blanked(match: re.Match[str]) -> str:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in pairs:
-        if values.setdefault(key, value) != value and key.strip():
+        if key in values and values[key] != value and key.strip():
             raise ValueError(f"{key[:60]!r} is given twice, with different values")
+        values[key] = value
     return values
 
 
@@ -36,7 +39,10 @@ def parse_json(data: bytes, name: str, *, foreign: bool = False) -> dict[str, An
     encoding = json.detect_encoding(data)
     text = data.decode(encoding, "surrogateescape" if "8" in encoding else "replace")
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0")
+    text = _FENCE.sub("", text)
     text = _TRAILING_COMMA.sub(_blanked, _COMMENT.sub(_blanked, text))
+    if not text.strip():
+        raise ValueError(f"{name} is empty")
     if not foreign and (legacy := _LEGACY_BYTE.search(text)):
         line = text.count("\n", 0, legacy.start()) + 1
         raise ValueError(f"{name} is not UTF-8 text (line {line}): save it as UTF-8")
@@ -45,6 +51,11 @@ def parse_json(data: bytes, name: str, *, foreign: bool = False) -> dict[str, An
             text, strict=False, object_pairs_hook=None if foreign else _without_repeats
         )
     except json.JSONDecodeError as error:
+        # In Shift JIS and GBK, a character's second byte may be a backslash's.
+        if foreign and _LEGACY_PAIR.search(text):
+            return parse_json(
+                _LEGACY_PAIR.sub("??", text).encode(errors="replace"), name, foreign=True
+            )
         quoted = text[error.pos : error.pos + 1] in tuple("'\u201c\u201d\u2018\u2019")
         hint = '. Texts go in straight double quotes, as in "this"' if quoted else ""
         raise ValueError(f"{name} is not valid JSON: {error}{hint}") from None
