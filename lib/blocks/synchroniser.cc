@@ -21,10 +21,6 @@ public:
                     ports(settings.n_rx, sizeof(cfloat))),
           d_format(format), d_settings(settings), d_tracker(std::in_place, format, settings)
     {
-        // Whole segments then go straight into the buffer, and the next block need not gather them.
-        constexpr int quarter_buffer = 1 << 14;
-        if (format.data_symbols <= quarter_buffer)
-            set_output_multiple(format.data_symbols);
     }
 
     std::map<std::string, double> status() const override

@@ -145,16 +145,17 @@ void bind_ostbc(py::module& m)
                                  range cfo, Eigen::VectorXd weights, int n_peaks) {
         return make_flat_demodulator(format, {n_rx, method, interval_of(cfo), weights, n_peaks});
     });
-    m.def("carrier_demodulator", [](const ostbc_format& format, int n_rx, std::string method,
-                                    std::vector<double> carriers, std::vector<double> times,
-                                    int fft_size, range delays, range cfo, Eigen::VectorXd weights,
-                                    int group_size,
-                                    decltype(ofdm_settings::norm_solver) norm_solver,
-                                    decltype(ofdm_settings::boolean_solver) boolean_solver, bool local_search) {
-        return make_carrier_demodulator(format, {n_rx, method, carriers, times, fft_size,
-                                                 interval_of(delays), interval_of(cfo), weights,
-                                                 group_size, norm_solver, boolean_solver, local_search});
-    });
+    m.def("carrier_demodulator",
+          [](const ostbc_format& format, int n_rx, std::string method, std::vector<double> carriers,
+             std::vector<double> times, int fft_size, range delays, range cfo,
+             Eigen::VectorXd weights, int group_size,
+             decltype(ofdm_settings::norm_solver) norm_solver,
+             decltype(ofdm_settings::boolean_solver) boolean_solver, bool local_search) {
+              return make_carrier_demodulator(format, {n_rx, method, carriers, times, fft_size,
+                                                       interval_of(delays), interval_of(cfo),
+                                                       weights, group_size, norm_solver,
+                                                       boolean_solver, local_search});
+          });
     py::class_<ofdm_waveform>(m, "ofdm_waveform")
         .def(py::init<int, int, std::vector<int>>())
         .def(py::init<int, int, std::vector<int>, double>());

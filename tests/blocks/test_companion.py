@@ -27,7 +27,7 @@ def checked(graph):
     ("example", "block", "name", "mistake", "message"),
     [
         ("loopback_ofdm", "link", "cyclic_prefix", "100", "cyclic_prefix must be"),
-        ("loopback_ofdm", "link", "n_rx", "two", "'two' is not defined"),
+        ("loopback_ofdm", "link", "n_rx", "9", "n_rx must be"),
         ("loopback_ofdm", "link", "code", "'alamuti'", "Did you mean alamouti"),
         ("loopback_flat", "link", "sample_rate", "-1", "sample_rate > 0"),
         ("loopback_delay", "link", "constellation", "'qam'", "constellation"),

@@ -37,9 +37,11 @@ def test_so_it_does_on_other_links(link, fault, tmp_path):
     assert np.mean([scene.receive(tmp_path, seed, 300_000)["delivered"] for seed in (1, 2)]) > 0.9
 
 
-def test_a_distributed_links_null_is_shallower_but_helps(tmp_path):
-    scene = Scene(ob.get_preset("distributed-2x2", fec="ldpc"), 20, fault=faults.noise(10))
-    assert np.mean([scene.receive(tmp_path, seed, 200_000)["delivered"] for seed in range(8)]) > 0.7
+def test_a_distributed_link_whose_receive_antennas_share_an_oscillator(tmp_path):
+    offsets = {"offset_hz": [[9e3, 9e3], [-14e3, -14e3]]}
+    scene = Scene(ob.get_preset("distributed-2x2", fec="ldpc"), 20, 0, offsets, faults.noise(10))
+    shares = [scene.receive(tmp_path, seed, 200_000)["delivered"] for seed in range(8)]
+    assert np.mean(shares) > 0.9
 
 
 def test_iq_imbalance_is_measured_and_mended(tmp_path):

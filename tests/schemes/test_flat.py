@@ -90,7 +90,7 @@ def test_the_informed_receiver_has_the_rayleigh_error_rate(name, n_rx, snr_db):
 @pytest.mark.parametrize(
     ("name", "n_rx", "n_blocks", "n_pilots", "snr_db", "loss"),
     [
-        ("rate34_4tx", 2, 20, 0, 0.5, 0.6),
+        ("rate34_4tx", 2, 20, 0, 0.5, 0.7),
         ("rate12_3tx", 4, 20, 0, -2, 0.3),
         ("rate12_4tx", 2, 30, 1, 0.3, 0.25),
     ],

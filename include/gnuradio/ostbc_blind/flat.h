@@ -11,7 +11,7 @@ struct flat_settings {
     std::string method = "auto"; ///< see docs/methods.md
     interval cfo_range;          ///< radians per sample
     Eigen::VectorXd weights;     ///< of the real symbols, in place of a weighted method's own
-    int n_peaks = 16; ///< of the blind criterion, among which the alphabet chooses
+    int n_peaks = 16;            ///< of the blind criterion, among which the alphabet chooses
 };
 
 /// A receiver for y(t) = exp(j w t) x(t) H + v(t), with H and w constant over a frame.

@@ -46,10 +46,8 @@ version_1_sorter::sender& version_1_sorter::owner_of_new(uint32_t sequence)
 version_1_sorter::sender& version_1_sorter::owner_of_repeat(uint32_t sequence, uint32_t original)
 {
     const auto runs_on = [&](const sender& s) { return sequence == s.next && !d_is_after_break; };
-    if (runs_on(d_present) && is_only_owner(d_present, sequence)) {
-        d_echo = {};
+    if (runs_on(d_present) && is_only_owner(d_present, sequence) && !d_echo.is_open)
         return d_present;
-    }
     if (!(d_echo.may_own(sequence) && (runs_on(d_echo) || d_echo.repeated == original)))
         d_echo = stranger();
     d_echo.repeated = original;

@@ -44,7 +44,8 @@ candidate from_pilots_alone(block_grid& grid, const flat_estimates& estimates,
             freedom += grid.block_code().n_slots() * grid.n_rx();
         }
     const auto left = [&](double cfo) { return received - energy * std::pow(strength(cfo), 2); };
-    const double best = shows_offset(left(range.centre()), left(peak), freedom) ? peak : range.centre();
+    const double best =
+        shows_offset(left(range.centre()), left(peak), freedom) ? peak : range.centre();
     const field channel = grid.to_field(estimates.pilot_channel(s, best).transpose());
     return assess(grid, {channel, {}, best, 0, power / 10});
 }

@@ -20,7 +20,7 @@ constexpr int settling_words = 16;
 constexpr float noisier = 1.35f;
 /// The share of a word that the links' fit may miss: by motion and by its own approximation, or
 /// where each link has an offset of its own.
-constexpr double word_misfit = 0.01, shifted_word_misfit = 0.1;
+constexpr double word_misfit = 0.01, shifted_word_misfit = 0.3;
 
 const sync_settings& checked(const sync_settings& settings, const air_format& format)
 {
@@ -280,7 +280,8 @@ const segment_context* segment_tracker::follow()
     d_context.follows = d_follows && !d_has_jumped && !is_reweighed && !found->is_reweighed;
 
     d_follows = found->is_continuous;
-    if ((d_has_jumped = found->next && !found->is_steady)) {
+    d_has_jumped = found->next && !found->is_steady && d_settings.common_offset;
+    if (found->next && !found->is_steady) {
         d_offset = found->next->offset;
         d_offset_readings = 0;
     }

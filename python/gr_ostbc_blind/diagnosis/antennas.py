@@ -12,6 +12,8 @@ DEAD = 0.015
 """Of the best antenna's power: -18 dB. Two Rayleigh links fade so far once in a thousand draws."""
 UNRELATED = 0.003
 """The squared correlation with every other antenna, of one that has only its own noise."""
+CHIRPS_AGREE = 2
+"""Samples. Where an antenna's two chirps give delays further apart, one of them met noise."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ def _links(y: Complex, link: Link, words: Words) -> tuple[Real, Real]:
         weights = np.maximum(profile - profile.max() / 4, 0) + 1e-300
         weights[abs(np.arange(len(profile)) - np.argmax(profile)) > window] = 0
         delays[half, tx] = np.average(np.arange(-reach, reach + 1), weights=weights)
-    return np.maximum(powers.mean(axis=0), 0), delays.mean(axis=0)
+    is_clear = abs(delays[0] - delays[1]) < CHIRPS_AGREE
+    return np.maximum(powers.mean(axis=0), 0), np.where(is_clear, delays.mean(axis=0), np.nan)
 
 
 def _lateness(own: Words, common: Words) -> float:
@@ -80,13 +83,15 @@ def measure_antennas(y: Complex, link: Link) -> Antennas | None:
     is_dead_rx |= ~has_words & has_words.any() & (related < UNRELATED)
     weights = np.where(is_dead_rx, 0, strengths) + 1e-100
     is_dead_tx = weights.sum(axis=1) < DEAD * weights.sum(axis=1).max()
+    weights, delays = np.where(np.isnan(delays), 1e-100, weights), np.nan_to_num(delays)
     centred = delays - np.average(delays, axis=0, weights=weights)
+    is_timed = ~is_dead_tx & (weights.max(axis=1) > 1e-90)
     late = np.array([_lateness(words, common) if words else 0 for words in own])
     return Antennas(
         strengths,
         np.flatnonzero(is_dead_tx).tolist(),
         np.flatnonzero(is_dead_rx).tolist(),
-        _from_earliest(np.average(centred, axis=1, weights=weights**2), ~is_dead_tx),
+        _from_earliest(np.average(centred, axis=1, weights=weights**2), is_timed),
         _from_earliest(late, has_words),
     )
 

@@ -155,7 +155,7 @@ def of_antennas(
             f"{antennas.rx_delays.max() * scale:.1f} "
             f"samples late. Use --skip {skips}, and start the channels together.",
         )
-    if is_failing and antennas.tx_delays.max() > limit:
+    if antennas.tx_delays.max() > limit:
         yield Finding(
             "late_antenna",
             f"transmit antenna {np.argmax(antennas.tx_delays)} is "
