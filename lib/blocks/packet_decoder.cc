@@ -68,7 +68,8 @@ public:
 
     bool stop() override
     {
-        if (!d_run->has_ended && unread_output() > 0)
+        constexpr int most_waits = 16; // on a busy host, the next block may be slow to get its turn
+        for (int waits = 0; waits < most_waits && !d_run->has_ended && unread_output() > 0; ++waits)
             let_neighbours_stop();
         d_unread = unread_output();
         return true;

@@ -57,6 +57,8 @@ struct posterior {
     lanes best;    ///< the log-likelihood of the likeliest point
 };
 
+namespace { // so that each instruction set keeps its own member functions
+
 /// One axis of a square alphabet, whose levels lie `stride` floats apart.
 struct axis {
     const float* levels;
@@ -66,6 +68,8 @@ struct axis {
     float level(int i) const { return levels[i * stride]; }
     lanes log_likelihood(int i) const { return (score - precision * level(i)) * level(i); }
 };
+
+} // namespace
 
 static inline axis real_axis(const alphabet_view& points, const evidence& e)
 {
