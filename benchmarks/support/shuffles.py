@@ -91,7 +91,9 @@ def _schedule(random: np.random.Generator, chosen: list[Sent]) -> list[tuple[Sen
     return [item for item in order if random.random() >= loss]
 
 
-def _hear(random: np.random.Generator, y: Any) -> tuple[ob.Receiver, bytes, list[bytes], bool]:
+def _hear(
+    random: np.random.Generator, y: Any, may_lock: bool
+) -> tuple[ob.Receiver, bytes, list[bytes], bool]:
     graph, receiver = gr.top_block(), ob.Receiver(LINK).quiet()
     sink, store = blocks.vector_sink_b(), blocks.message_debug()
     sources = [blocks.vector_source_c(column.tolist()) for column in y.T]
@@ -104,7 +106,7 @@ def _hear(random: np.random.Generator, y: Any) -> tuple[ob.Receiver, bytes, list
         sink.reset()
         for source in sources:
             source.rewind()
-    earlier, is_locked = store.num_messages(), random.random() < 0.1
+    earlier, is_locked = store.num_messages(), random.random() < 0.1 and may_lock
     graph.start()
     if is_locked:
         time.sleep(random.uniform(0, 0.004))
@@ -163,7 +165,8 @@ def check_case(pool: list[Sent], seed: int) -> int:
         parts.append(np.zeros((random.integers(50, 300), 2)))
     y = np.concatenate(parts)
     noise = random.standard_normal((*y.shape, 2)).view(complex)[..., 0]
-    receiver, data, pdus, is_locked = _hear(random, y + 0.002 * noise)
+    may_lock = sum(sent.version == 1 for sent in chosen) < 2  # or it could make one a stranger
+    receiver, data, pdus, is_locked = _hear(random, y + 0.002 * noise, may_lock)
 
     assert all(count == 1 for count in Counter(pdus).values()), "a PDU was doubled"
     assert set(pdus) <= {pdu for sent in chosen for pdu in sent.pdus}, "nobody sent this PDU"

@@ -297,6 +297,13 @@ void forward_pass::walk(const run_context& run, const motion& assumed, noise_est
         std::count_if(notes.begin(), notes.end(), [](const step_note& n) { return n.is_outlier; });
     if (outliers > tolerable_outliers * d_steps.size())
         faults += outliers / d_steps.size();
+    // A dense alphabet fits any channel fairly well, so its track can be lost without a sign; but
+    // the sync word shows how little of the residual is noise.
+    const segment_context& segment = *run.segment;
+    if (segment.decoder && !segment.opening.taps.empty() &&
+        noise.variance > clearly_noisier * segment.opening.noise_var)
+        for (int frame = 0; frame < segment.n_frames; ++frame)
+            faults += !segment.decoder->has_passed(frame) / float(segment.n_frames);
 }
 
 } // namespace gr::ostbc_blind

@@ -106,7 +106,8 @@ void tracker::walk(const run_context& run, const motion& guess, bool cold)
         return;
     forward_pass* other = d_passes + (d_pass == d_passes);
     other->log = d_pass->log;
-    const bool was_fast = guess.frequency * d_unit_time > fast_guess / 2 && guess.phase_noise > 0;
+    const bool was_fast = guess.frequency * d_unit_time > fast_guess / 2 &&
+                          (guess.phase_noise > 0 || d_segment->decoder);
     const double frequency = was_fast ? std::sqrt(slow_guess * fast_guess) : fast_guess;
     other->walk(run,
                 {frequency / d_unit_time, was_fast ? 0 : phase_noise_guess / d_unit_time,
