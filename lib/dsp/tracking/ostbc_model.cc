@@ -20,6 +20,8 @@ constexpr float harmless = 0.01f;
 constexpr int most_weighting_rounds = 3;
 /// Weights that let less through have found no quiet direction or subcarrier.
 constexpr float least_openness = 0.15f;
+/// Interference that holds steady is learnt from one step in so many.
+constexpr int steady_interval = 3;
 
 } // namespace
 
@@ -138,7 +140,7 @@ void ostbc_model::observe(const step& s, const detector_input& input, correlatio
     d_is_hopeless = d_is_hopeless && is_sudden;
     if (input.knows_noise && is_sudden && !d_is_hopeless)
         reject_interference(groups, out);
-    else if (d_interference.is_active())
+    else if (d_interference.is_active() && ++d_n_steady % steady_interval == 0)
         d_interference.learn(sums, groups, input.noise_var, false);
     project(d_score, out.score);
     out.phase =

@@ -41,6 +41,7 @@ private:
     void reject_interference(span s, correlation& out);
 
     interference_estimator d_interference;
+    unsigned d_n_steady = 0;
     bool d_is_hopeless = false; ///< weights did not help the step before
     float d_worst_of = 0;       ///< the greatest of the subcarriers' scores, for unit noise
     int d_loaded = -1;
