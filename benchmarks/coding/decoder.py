@@ -24,10 +24,12 @@ N_WORDS = 1500
 def stock_rate(ebn0_db: float) -> float:
     """Message bits per CPU-second, on gr-fec's own code of the nearest size."""
     alist = Path(gr.prefix(), "share/gnuradio/fec/ldpc/n_1800_k_0902_gap_28.alist")
-    decoder, n_words = fec.ldpc_decoder.make(str(alist), 50), 50
+    variance, n_words = 10 ** (-ebn0_db / 10), 50
+    decoder = fec.ldpc_decoder.make(str(alist), np.sqrt(variance), 50)
     llr = noisy_llrs(np.random.default_rng(0), np.zeros(1800 * n_words), ebn0_db, 0.5)
+    samples = llr * variance / 2  # which it takes in place of LLRs
     graph, sink = gr.top_block(), blocks.vector_sink_b()
-    graph.connect(blocks.vector_source_f(llr.tolist()), fec.decoder(decoder, 4, 1), sink)
+    graph.connect(blocks.vector_source_f(samples.tolist()), fec.decoder(decoder, 4, 1), sink)
     start = time.process_time()
     graph.run()
     spent = time.process_time() - start

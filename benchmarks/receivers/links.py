@@ -33,7 +33,7 @@ def delivered(preset: str | None, snr_db: float, seed: int) -> float:
         delays=ECHOES, fading="doppler", doppler_hz=5, offset_hz=2e3, seed=seed,
     )  # fmt: skip
     if preset:
-        sender, receiver = ob.Transmitter(link), ob.Receiver(link)
+        sender, receiver = ob.Transmitter(link), ob.Receiver(link).quiet()
         graph.connect(blocks.vector_source_b(list(payload)), sender)
     else:
         # Without a pause after each packet, the stock receiver loses some at any SNR.
