@@ -54,7 +54,7 @@ def main(tables: Path) -> None:
         code.decode(llrs)
         rate = len(llrs) * k / (time.process_time() - start)
         print(f"| {name} | {point:.2f} | {snr_at(levels, literal, 0.01):.2f} | {rate / 1e6:.0f} |")
-    print(f"gr-fec's ldpc_decoder, rate 1/2, at 3 dB: {stock_rate(3) / 1e6:.2f} Mbit/s")
+    print(f"gr-fec's ldpc_decoder, rate 1/2, at 4.5 dB: {stock_rate(4.5) / 1e6:.2f} Mbit/s")
 
 
 if __name__ == "__main__":

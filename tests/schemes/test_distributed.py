@@ -66,7 +66,7 @@ def test_auto_is_close_to_informed():
         "blocks_per_frame": 288,
     }
     results = run_sweep(
-        Sweep(link=link, channel={"cfo_spread": 0.628}, values=[11.5, 13], frames=600), jobs=1
+        Sweep(link=link, channel={"cfo_spread": 0.628}, values=[11.5, 12.25], frames=600), jobs=1
     )
     assert results.curve("auto", "ber")[1] < results.curve("informed", "ber")[0]
 

@@ -21,7 +21,7 @@ def test_the_lte_capture(data_folder):
     decode = runpy.run_path(str(ROOT / "examples" / "lte_capture.py"))["decode"]
     bits, blind, aided = np.sum(decode(data_folder / "lte_sfbc_pdsch.npz"), axis=0)
     assert (bits, aided) == (9504, 61)
-    assert blind < aided
+    assert blind <= 35
 
 
 def test_measured_channels_seldom_slip(intel_channels, rng):
@@ -46,10 +46,10 @@ def test_measured_channels_seldom_slip(intel_channels, rng):
     ("link", "channel", "snr_db", "loss", "frames"),
     [
         ({"code": "real_3tx", "constellation": "bpsk", "carriers": 64,
-          "blocks_per_frame": 2, "pilots": 0, "delay_range": [0, 5]}, {"n_paths": 6}, 1, 0.4, 200),
+          "blocks_per_frame": 2, "pilots": 0, "delay_range": [0, 5]}, {"n_paths": 6}, 1, 0.35, 200),
         ({"fft_size": 32, "carriers": 32, "blocks_per_frame": 1, "pilots": 1,
           "delay_range": [0, 3]}, {"n_paths": 4}, 7.3, 1.0, 600),
-        ({"delay_range": [0, 12]}, {"n_paths": 6, "path_delays": [3, 8]}, 7, 1.0, 150),
+        ({"delay_range": [0, 12]}, {"n_paths": 6, "path_delays": [3, 8]}, 7, 0.3, 150),
     ],
 )  # fmt: skip
 def test_auto_is_close_to_informed(link, channel, snr_db, loss, frames):
