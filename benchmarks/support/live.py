@@ -23,11 +23,16 @@ class Air(gr.sync_block):
         self.rate, self.free_at = link.sample_rate, 0.0
 
     def work(self, input_items: Any, output_items: Any) -> int:
-        count = min(len(input_items[0]), round(TRANSFER_SECONDS * self.rate))
-        # A radio's own buffer bridges a late transfer, but not a pause.
         now = time.monotonic()
-        is_pause = now - self.free_at > 5 * TRANSFER_SECONDS
-        self.free_at = (now if is_pause else self.free_at) + count / self.rate
+        # A radio keeps its pace however late this thread runs; only a new burst starts afresh.
+        if self.nitems_read(0) == 0 or self.get_tags_in_window(0, 0, 1, pmt.intern("tx_sob")):
+            self.free_at = max(self.free_at, now)
+        count = min(
+            len(input_items[0]), round(max(now - self.free_at, TRANSFER_SECONDS) * self.rate)
+        )
+        for start in self.get_tags_in_window(0, 1, count, pmt.intern("tx_sob")):
+            count = min(count, start.offset - self.nitems_read(0))
+        self.free_at += count / self.rate
         time.sleep(max(self.free_at - now, 0))
         for given, out in zip(input_items, output_items, strict=True):
             out[:count] = given[:count]
