@@ -51,12 +51,13 @@ def array_function(link: Link) -> Callable[..., Result]:
 
 
 def _default_range(case: Case) -> dict[str, Any]:
-    """A pilot-aided baseline is spared offsets that the sweep does not have."""
+    """A pilot-aided baseline is told how large the sweep's offsets get, not where they lie."""
     link, c = case.link, case.conditions
     if case.method not in link.option_users["cfo_range"]:
         return {}
     if case.method.startswith("pilot_"):
-        return {"cfo_range": (np.min(c.cfo) - c.cfo_spread, np.max(c.cfo) + c.cfo_spread)}
+        reach = float(np.max(np.abs(c.cfo))) + c.cfo_spread
+        return {"cfo_range": (-reach, reach)}
     return {"cfo_range": link.cfo_range(False)} if link.scheme in ("flat", "distributed") else {}
 
 
