@@ -10,7 +10,7 @@ target_link_libraries(gnuradio-ostbc_blind
 target_compile_features(gnuradio-ostbc_blind PUBLIC cxx_std_17)
 # Samples are checked for infinities on entry, so products need not check again.
 target_compile_options(gnuradio-ostbc_blind PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
-target_precompile_headers(gnuradio-ostbc_blind PRIVATE <Eigen/Core> <map> <memory> <random>)
+target_precompile_headers(gnuradio-ostbc_blind PRIVATE dsp/core/numeric.h <map> <memory> <optional>)
 
 # Most of the time goes into Eigen's and GNU Radio's templates, which a folder then compiles once.
 set_target_properties(gnuradio-ostbc_blind PROPERTIES UNITY_BUILD ${OSTBC_BLIND_UNITY}

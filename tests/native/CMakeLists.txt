@@ -12,7 +12,8 @@ set(root ${CMAKE_CURRENT_LIST_DIR}/../..)
 set(dsp ${root}/lib/dsp)
 include_directories(${root}/include ${dsp})
 add_executable(mathematics mathematics.cc ${dsp}/kernels/dispatch.cc ${dsp}/core/pulses.cc
-               ${dsp}/core/alphabet.cc ${dsp}/coding/ldpc_block.cc ${dsp}/coding/ldpc_graph.cc)
+               ${dsp}/core/alphabet.cc ${dsp}/core/require.cc
+               ${dsp}/coding/ldpc_block.cc ${dsp}/coding/ldpc_graph.cc)
 target_link_libraries(mathematics PRIVATE Eigen3::Eigen $<TARGET_NAME_IF_EXISTS:gnuradio::gnuradio-runtime>)
 include(${root}/cmake/KernelSets.cmake)
 add_kernel_sets(mathematics)

@@ -117,6 +117,120 @@ void on_streams()
     });
 }
 
+/// The stream kernels that reduce or work in chunks, against their formulas, at every length of
+/// tail.
+void on_tails()
+{
+    for (const kernel_table* const* table = usable_kernels(); *table; ++table)
+        for (int n = 1; n <= 4 * chunk_samples + 9; ++n) {
+            const kernel_table& k = **table;
+            const auto a = random<cfloat>(n), b = random<cfloat>(n),
+                       waves = random<cfloat>(2 * chunk_samples),
+                       amplitudes = random<cfloat>(n / chunk_samples + 2);
+            const cfloat* sources[] = {a.data(), b.data()};
+            std::vector<cfloat> mixed(n), combined(n), left = a, chunks(n / chunk_samples);
+            cfloat product;
+            k.mix(a.data(), waves[0], 2, 0.7, mixed.data(), n);
+            k.combine(sources, waves.data(), 2, combined.data(), n);
+            k.inner(a.data(), b.data(), n, product);
+            k.correlate_chunks(a.data(), waves.data(), chunks.size(), chunks.data());
+            k.subtract_chunks(amplitudes.data(), waves.data(), left.data(), n);
+            float error = 0;
+            for (int i = 0; i < n; ++i) {
+                const int chunk = i / chunk_samples, at = i % chunk_samples;
+                product -= std::conj(a[i]) * b[i];
+                if (chunk < int(chunks.size()))
+                    chunks[chunk] -= std::conj(waves[at]) * a[i];
+                error += std::norm(mixed[i] - (a[i] - waves[0]) * cfloat(phasor(2 + 0.7 * i))) +
+                         std::norm(combined[i] - a[i] * waves[0] - b[i] * waves[1]) +
+                         std::norm(left[i] - a[i] + amplitudes[chunk] * waves[at] +
+                                   amplitudes[chunk + 1] * waves[chunk_samples + at]);
+            }
+            for (const cfloat each : chunks)
+                error += std::norm(each);
+            expect(error + std::norm(product) < tolerance * tolerance,
+                   "streams of " + std::to_string(n) + " in " + k.name);
+        }
+}
+
+/// Blocks of three symbols through two taps, from one antenna to one.
+numbers equalise(const kernel_table& k, const alphabet_view& view, bool feeds_back)
+{
+    constexpr int stride = 12, n_blocks = 5;
+    const cfloat taps[] = {{0.8f, 0.3f}, {-0.2f, 0.4f}};
+    std::vector<cfloat> factor(3 * stride), out(2 * 3 * n_blocks);
+    for (int j = 0; j < 3; ++j) {
+        factor[j * stride] = std::norm(taps[0]) + std::norm(taps[1]);
+        factor[j * stride + 1] = j < 2 ? std::conj(taps[0]) * taps[1] : 0;
+    }
+    k.factorise_band(factor.data(), stride, 3, 1, 0);
+    std::vector<band_unknown> unknowns;
+    for (int j = 0; j < 3; ++j)
+        unknowns.push_back({0, j, 1 / factor[j * stride].real(), 0.3f, 1});
+    const auto sent = random<cfloat>(3 * n_blocks);
+    std::vector<cfloat> received(4 * n_blocks);
+    for (int i = 0; i < 3 * n_blocks; ++i)
+        for (const int tap : {0, 1})
+            received[i + tap * n_blocks] += taps[tap] * sent[i];
+    numbers precisions(3 * n_blocks);
+    std::vector<clanes> scratch(4 + 2 * 3);
+    const float variance = k.solve_band({3,
+                                         1,
+                                         2,
+                                         1,
+                                         4,
+                                         n_blocks,
+                                         unknowns.data(),
+                                         taps,
+                                         factor.data(),
+                                         stride,
+                                         n_blocks,
+                                         view,
+                                         feeds_back,
+                                         {received.data()},
+                                         {},
+                                         {&out[0]},
+                                         {&out[3 * n_blocks]},
+                                         {precisions.data()},
+                                         scratch.data()});
+    for (int i = 0; i < 3 * n_blocks && !feeds_back; ++i)
+        expect(std::abs(out[i] - sent[i]) < tolerance, "zero forcing");
+    return joined(out, precisions, numbers{variance});
+}
+
+numbers detect_varying(const kernel_table& k, const alphabet_view& view, bool tries_all)
+{
+    constexpr int n_blocks = 11;
+    const kernel_term terms[] = {{0, 0, {1, 0}, {0, 1}},
+                                 {1, 1, {1, 0}, {0, -1}},
+                                 {0, 1, {1, 0}, {0, 1}},
+                                 {1, 0, {-1, 0}, {0, 1}}};
+    const int ends[] = {2, 4};
+    const varying_link links[] = {{{0.9, 0.2}, {0.01, 0}, {0.8, 0.6}},
+                                  {{-0.3, 0.7}, {0, 0.01}, {0.96, -0.28}}};
+    const auto samples = random<cfloat>(2 * n_blocks);
+    std::vector<clanes> scratch(varying_scratch(2, 2, view.size));
+    numbers llr(2 * n_blocks * view.bits);
+    std::vector<cfloat> soft(2 * n_blocks);
+    std::vector<uint8_t> decisions(soft.size());
+    k.detect_varying({n_blocks,
+                      2,
+                      2,
+                      4,
+                      2,
+                      1,
+                      terms,
+                      ends,
+                      view,
+                      {samples.data()},
+                      links,
+                      0.5f,
+                      tries_all,
+                      scratch.data()},
+                     {llr.data(), soft.data(), decisions.data()});
+    return joined(llr, soft);
+}
+
 void on_symbols(int bits, bool is_square)
 {
     const std::vector<cfloat> points = square_points(bits);
@@ -124,21 +238,20 @@ void on_symbols(int bits, bool is_square)
                              is_square && bits == 2, is_square};
     agree("symbols", [&](const kernel_table& k) {
         const auto soft = random<cfloat>(count);
-        std::vector<cfloat> means(3 * count);
+        std::vector<cfloat> means(2 * count);
         numbers llr(3 * count * bits);
         k.demap(view, soft.data(), random<float>(count, 1).data(), count,
                 {llr.data(), nullptr, nullptr});
         k.demap_blocks(view, random<evidence>(2 * (count / n_lanes + 1), 0).data(), count, 2,
                        {&llr[count * bits], nullptr, nullptr});
         const bit_sums sums = k.weigh_bits(llr.data(), llr.size());
-        const numbers totals{k.soft_decide(view, soft.data(), 3, &means[0], count) / count,
-                             k.remap(view, llr.data(), count, &means[count], &means[2 * count]) /
-                                 count,
+        const numbers totals{k.remap(view, llr.data(), count, &means[0], &means[count]) / count,
                              sums.errors / count, sums.entropy / count};
         return joined(llr, means, totals);
     });
-    for (const bool weighted : {false, true})
+    for (const int variant : {0, 1, 2})
         agree("blocks", [&](const kernel_table& k) {
+            const bool searches = variant == 1, weighted = variant == 2;
             const kernel_term terms[] = {{0, 0, {1, 0}, {0, 1}},
                                          {2, 2, {1, 0}, {0, -1}},
                                          {0, 2, {1, 0}, {0, 1}},
@@ -176,7 +289,7 @@ void on_symbols(int bits, bool is_square)
                                                    0,
                                                    symbols.data(),
                                                    &sums[0],
-                                                   &sums[4],
+                                                   searches ? &sums[4] : nullptr,
                                                    moments.data(),
                                                    nullptr,
                                                    weighted ? weights.data() : nullptr,
@@ -187,6 +300,11 @@ void on_symbols(int bits, bool is_square)
             return joined(symbols, sums, moments,
                           numbers{totals.soft_residual, totals.variance, scored.energy});
         });
+    for (const bool option : {false, true}) {
+        agree("bands", [&](const kernel_table& k) { return equalise(k, view, option); });
+        agree("varying links",
+              [&](const kernel_table& k) { return detect_varying(k, view, option); });
+    }
     agree("guesses", [&](const kernel_table& k) {
         const auto snapshots = random<cfloat>(3 * 2 * 2 * 4);
         const std::vector<cfloat> pilots(6, {NAN, NAN}), powers(2, {1, 1});
@@ -262,6 +380,7 @@ void interpolate()
 int main()
 {
     on_streams();
+    on_tails();
     for (const int bits : {2, 4})
         for (const bool is_square : {true, false})
             on_symbols(bits, is_square);

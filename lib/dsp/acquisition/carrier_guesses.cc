@@ -153,7 +153,8 @@ VectorXcf carrier_guesses::principal_direction() const
         Eigen::Map<const MatrixXf>(reinterpret_cast<const float*>(d_snapshots.data()),
                                    2 * d_snapshots.rows(), 2 * d_n_blocks * d_n_symbols)
             .cast<double>();
-    return as_complex(eigen_symmetric(columns * columns.transpose()).vectors.col(0)).cast<cfloat>();
+    return as_complex(eigen_symmetric(product(columns, columns.transpose())).vectors.col(0))
+        .cast<cfloat>();
 }
 
 } // namespace gr::ostbc_blind

@@ -10,6 +10,11 @@ constexpr double spread_share = 0.01;
 constexpr int steps_from_uniform = 8;
 /// The grid of delays misses a path between its points by about this share of its power.
 constexpr double least_variance = 1e-5;
+/// Directions this far below the strongest are left out: of the widest basis, 10 dB under the
+/// grid's own error; and of a learnt one, where single precision ends.
+constexpr double widest_cutoff = 1e-6, learnt_cutoff = 1e-7;
+/// The cycles through which the greatest Doppler shift is assumed to rotate the channel in a frame.
+constexpr double drift_cycles = 0.1;
 
 } // namespace
 
@@ -30,9 +35,8 @@ delay_prior::delay_prior(const ofdm_settings& settings)
 
     d_drift_powers = VectorXd::Ones(1);
     if (duration > 0) {
-        // Legendre polynomials, with the powers that Clarke's model gives them when the greatest
-        // Doppler shift turns the channel by a tenth of a cycle over the frame.
-        const double x = 0.1 * pi;
+        // Legendre polynomials, with the powers that Clarke's model gives them.
+        const double x = drift_cycles * pi;
         d_drift_powers = Eigen::Vector3d(1 - x * x / 6, x * x / 6, std::pow(x, 4) / 120);
         const Eigen::ArrayXd t = 2 * (times.array() - times.minCoeff()) / duration - 1;
         const MatrixXcd still = atoms;
@@ -40,8 +44,9 @@ delay_prior::delay_prior(const ofdm_settings& settings)
         atoms << still, VectorXd(std::sqrt(3.0) * t).asDiagonal() * still,
             VectorXd(std::sqrt(1.25) * (3 * t * t - 1)).asDiagonal() * still;
     }
-    d_widest = principal_columns(atoms * profile_over({0, 1}).cwiseSqrt().asDiagonal(), 1e-6);
-    d_atoms = d_widest.vectors.adjoint() * atoms;
+    d_widest =
+        principal_columns(atoms * profile_over({0, 1}).cwiseSqrt().asDiagonal(), widest_cutoff);
+    d_atoms = product(d_widest.vectors.adjoint(), atoms);
 }
 
 VectorXd delay_prior::profile_over(interval part) const
@@ -51,12 +56,12 @@ VectorXd delay_prior::profile_over(interval part) const
         const double at = double(i) / std::max(d_n_delays - 1, 1);
         powers[i] = at >= part.low - 1e-9 && at <= part.high + 1e-9 ? 1 : spread_share;
     }
-    return MatrixXd(powers / powers.sum() * d_drift_powers.transpose()).reshaped();
+    return product(powers / powers.sum(), d_drift_powers.transpose()).reshaped();
 }
 
 MatrixXcd delay_prior::covariance(const VectorXd& profile) const
 {
-    return MatrixXcd(d_atoms * profile.asDiagonal()) * d_atoms.adjoint();
+    return product(d_atoms * profile.asDiagonal(), d_atoms.adjoint());
 }
 
 VectorXd delay_prior::learn(const MatrixXcd& estimate, double variance) const
@@ -65,7 +70,7 @@ VectorXd delay_prior::learn(const MatrixXcd& estimate, double variance) const
     const VectorXd uniform = profile_over({0, 1});
     if (!(power > 0))
         return uniform;
-    const MatrixXcd coordinates = d_widest.vectors.adjoint() * estimate / std::sqrt(power);
+    const MatrixXcd coordinates = product(d_widest.vectors.adjoint(), estimate) / std::sqrt(power);
     return improve(uniform, coordinates, variance / power, steps_from_uniform) +
            spread_share * uniform;
 }
@@ -87,14 +92,14 @@ VectorXd delay_prior::improve(VectorXd profile, const MatrixXcd& estimate, doubl
         const MatrixXcd atoms = whitened.leftCols(d_atoms.cols());
         const MatrixXcd observed = whitened.rightCols(estimate.cols());
         const VectorXd captured =
-            MatrixXcd(atoms.adjoint() * observed).rowwise().squaredNorm() / estimate.cols();
+            product(atoms.adjoint(), observed).rowwise().squaredNorm() / estimate.cols();
         const VectorXd expected = atoms.colwise().squaredNorm().transpose();
         const MatrixXd gained = table(profile.cwiseProduct(captured));
         const MatrixXd due = table(profile.cwiseProduct(expected)).array() + 1e-30;
         const VectorXd by_delay = gained.rowwise().sum().cwiseQuotient(due.rowwise().sum());
         VectorXd by_drift = gained.colwise().sum().cwiseQuotient(due.colwise().sum());
         by_drift /= by_drift[0] + 1e-30;
-        const MatrixXd factors = (by_delay * by_drift.transpose()).cwiseSqrt();
+        const MatrixXd factors = product(by_delay, by_drift.transpose()).cwiseSqrt();
         profile = profile.cwiseProduct(factors.reshaped());
     }
     profile /= profile.sum();
@@ -104,8 +109,8 @@ VectorXd delay_prior::improve(VectorXd profile, const MatrixXcd& estimate, doubl
 channel_basis delay_prior::basis_for(const VectorXd& profile) const
 {
     const auto pairs = eigen_hermitian(covariance(profile));
-    const auto rank = (pairs.values.array() > 1e-7 * pairs.values[0]).count();
-    return {pairs.values.head(rank), d_widest.vectors * pairs.vectors.leftCols(rank)};
+    const auto rank = (pairs.values.array() > learnt_cutoff * pairs.values[0]).count();
+    return {pairs.values.head(rank), product(d_widest.vectors, pairs.vectors.leftCols(rank))};
 }
 
 } // namespace gr::ostbc_blind

@@ -26,7 +26,7 @@ VectorXcd filter_phase(const ofdm_settings& settings, const MatrixXcd& estimate)
     VectorXd phase = VectorXd::Zero(shapes.cols());
     phase[0] = -pi * band.width() * settings.delay_range.centre() / settings.fft_size;
     for (int round = 0; round < 6; ++round) {
-        const VectorXd expected = slopes * phase;
+        const VectorXd expected = product(slopes, phase);
         VectorXd errors(n_steps), weights(n_steps);
         for (int i = 0; i < n_steps; ++i) {
             errors[i] = std::arg(steps[i] * phasor(-expected[i]));
@@ -35,10 +35,11 @@ VectorXcd filter_phase(const ofdm_settings& settings, const MatrixXcd& estimate)
                 held_out ? 0 : std::abs(steps[i]) / (1 + round * 6 * errors[i] * errors[i]);
         }
         const MatrixXd weighted = weights.asDiagonal() * slopes;
-        phase += solve_symmetric(weighted.transpose() * slopes, weighted.transpose() * errors);
+        phase += solve_symmetric(product(weighted.transpose(), slopes),
+                                 product(weighted.transpose(), errors));
     }
     phase[0] = 0; // the delay at the middle of the band stays with the profile
-    return VectorXd(shapes * phase).unaryExpr(&phasor);
+    return product(shapes, phase).unaryExpr(&phasor);
 }
 
 } // namespace gr::ostbc_blind

@@ -69,14 +69,15 @@ public:
                 advance(d_guesses.mean_energy());
             }
         const MatrixXcd best = d_coefficients.leftCols(d_n_links).cast<cdouble>();
-        return {d_plan.basis.vectors * best * std::sqrt(d_plan.link_power), d_survivors[0].cost};
+        return {product(d_plan.basis.vectors, best) * std::sqrt(d_plan.link_power),
+                d_survivors[0].cost};
     }
 
 private:
     void predict(int position)
     {
         const auto row = d_plan.basis.vectors.row(position);
-        d_gain.noalias() = d_covariance * row.adjoint();
+        d_gain.noalias() = d_covariance.lazyProduct(row.adjoint());
         d_variance = std::max(row.adjoint().dot(d_gain).real(), 1e-9);
         d_row = row.transpose().cast<cfloat>();
         for (size_t dim = 0; dim < d_sources.size(); ++dim)

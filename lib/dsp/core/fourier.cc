@@ -1,5 +1,7 @@
 #include "fourier.h"
 
+#include "kernels/kernels.h"
+
 #include <gnuradio/fft/fft.h>
 
 #include <map>
@@ -43,12 +45,18 @@ VectorXcf padded_spectrum(const VectorXcf& samples, int size)
     return spectrum;
 }
 
+VectorXf summed_periodograms(const MatrixXcf& columns, int size)
+{
+    VectorXf power = VectorXf::Zero(size);
+    for (const auto& column : columns.colwise())
+        kernels().add_powers(padded_spectrum(column, size).data(), size, power.data());
+    return power;
+}
+
 double periodogram_peak(const MatrixXcf& columns, interval range)
 {
     const int size = next_power_of_two(4 * columns.rows());
-    VectorXf power = VectorXf::Zero(size);
-    for (const auto& column : columns.colwise())
-        power += padded_spectrum(column, size).cwiseAbs2();
+    const VectorXf power = summed_periodograms(columns, size);
     const double step = 2 * pi / size;
     const auto at = [&](long bin) { return power[bin & (size - 1)]; };
     long best = std::lround(range.centre() / step);

@@ -2,74 +2,11 @@
 
 #include "kernels/kernels.h"
 
-#include <Eigen/Cholesky>
-#include <Eigen/Eigenvalues>
 #include <boost/random/normal_distribution.hpp>
-#include <volk/volk.h>
 
 #include <utility>
 
 namespace gr::ostbc_blind {
-
-namespace {
-
-template <class Matrix>
-eigen_pairs<Matrix> decompose(const Matrix& matrix)
-{
-    const Eigen::SelfAdjointEigenSolver<Matrix> solver(matrix);
-    return {solver.eigenvalues().reverse(), solver.eigenvectors().rowwise().reverse()};
-}
-
-template <class Matrix>
-Eigen::LLT<Matrix> loaded_cholesky(Matrix& matrix)
-{
-    matrix.diagonal().array() += 1e-11 * matrix.diagonal().real().maxCoeff() + 1e-200;
-    return Eigen::LLT<Matrix>(matrix);
-}
-
-} // namespace
-
-eigen_pairs<MatrixXd> eigen_symmetric(const MatrixXd& matrix) { return decompose(matrix); }
-
-eigen_pairs<MatrixXcd> eigen_hermitian(const MatrixXcd& matrix) { return decompose(matrix); }
-
-VectorXd eigenvalues(const MatrixXd& symmetric)
-{
-    return Eigen::SelfAdjointEigenSolver<MatrixXd>(symmetric, Eigen::EigenvaluesOnly)
-        .eigenvalues()
-        .reverse();
-}
-
-MatrixXcd solve_hermitian(MatrixXcd matrix, const MatrixXcd& right, double* log_det)
-{
-    const auto factor = loaded_cholesky(matrix);
-    if (log_det)
-        *log_det = 2 * factor.matrixLLT().diagonal().real().array().log().sum();
-    return factor.solve(right);
-}
-
-MatrixXd solve_symmetric(MatrixXd matrix, const MatrixXd& right)
-{
-    return loaded_cholesky(matrix).solve(right);
-}
-
-MatrixXcd whiten(MatrixXcd covariance, MatrixXcd columns)
-{
-    loaded_cholesky(covariance).matrixL().solveInPlace(columns);
-    return columns;
-}
-
-eigen_pairs<MatrixXcd> principal_columns(const MatrixXcd& columns, double tolerance)
-{
-    const bool tall = columns.rows() > columns.cols();
-    const auto pairs = eigen_hermitian(tall ? MatrixXcd(columns.adjoint() * columns)
-                                            : MatrixXcd(columns * columns.adjoint()));
-    const auto rank = (pairs.values.array() > tolerance * pairs.values[0]).count();
-    eigen_pairs<MatrixXcd> kept{pairs.values.head(rank), pairs.vectors.leftCols(rank)};
-    if (tall)
-        kept.vectors = (columns * kept.vectors).colwise().normalized().eval();
-    return kept;
-}
 
 double golden_peak(const std::function<double(double)>& function, interval range, int steps)
 {
@@ -135,7 +72,7 @@ float energy_of(const std::vector<clanes>& values)
 cdouble inner(const cfloat* conjugated, const cfloat* other, int count)
 {
     cfloat total;
-    volk_32fc_x2_conjugate_dot_prod_32fc(&total, other, conjugated, count);
+    kernels().inner(conjugated, other, count, total);
     return total;
 }
 

@@ -1,12 +1,11 @@
-// Small numerical tools. The Eigen decompositions are instantiated once, in numeric.cc.
+// Small numerical tools.
 #pragma once
 
 #include "kernels/lanes.h"
+#include "linear_algebra.h"
 #include "require.h"
 
 #include <gnuradio/ostbc_blind/api.h>
-
-#include <Eigen/Core>
 
 #include <algorithm>
 #include <functional>
@@ -16,43 +15,8 @@
 
 namespace gr::ostbc_blind {
 
-using Eigen::MatrixXcd;
-using Eigen::MatrixXcf;
-using Eigen::MatrixXd;
-using Eigen::MatrixXf;
-using Eigen::VectorXcd;
-using Eigen::VectorXcf;
-using Eigen::VectorXd;
-using Eigen::VectorXf;
-using row_major = Eigen::Matrix<cfloat, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-
 /// Noise estimates stop this far below the signal, where single precision runs out.
 constexpr float noise_floor = 1e-6f;
-
-/// Eigenvalues in descending order, and their vectors in columns.
-template <class Matrix>
-struct eigen_pairs {
-    VectorXd values;
-    Matrix vectors;
-};
-
-/// The channels that a link can have: orthonormal columns over the subcarriers, and the variance
-/// along each for links of unit power.
-using channel_basis = eigen_pairs<MatrixXcd>;
-
-eigen_pairs<MatrixXd> eigen_symmetric(const MatrixXd& matrix);
-eigen_pairs<MatrixXcd> eigen_hermitian(const MatrixXcd& matrix);
-VectorXd eigenvalues(const MatrixXd& symmetric);
-
-/// Solves a Hermitian, positive semidefinite system; a trace of loading keeps it finite.
-MatrixXcd solve_hermitian(MatrixXcd matrix, const MatrixXcd& right, double* log_det = nullptr);
-MatrixXd solve_symmetric(MatrixXd matrix, const MatrixXd& right);
-/// Half of such a solution: `columns` in coordinates in which `covariance` is the identity.
-MatrixXcd whiten(MatrixXcd covariance, MatrixXcd columns);
-
-/// Orthonormal columns that span `columns`, with the squared singular value of each.
-/// Directions weaker than `tolerance` times the strongest are left out.
-eigen_pairs<MatrixXcd> principal_columns(const MatrixXcd& columns, double tolerance);
 
 /// The argument of the maximum of a function with one peak in `range`.
 double golden_peak(const std::function<double(double)>& function, interval range, int steps = 22);

@@ -61,11 +61,11 @@ std::vector<MatrixXcd> symmetries(const code& whole, const alphabet& points, dou
             MatrixXcd image = turn.real() * c.basis(k);
             if (!c.is_real())
                 image += turn.imag() * c.basis(n_symbols + k);
-            const MatrixXcd q = image.adjoint() * (turns.asDiagonal() * c.basis(0));
+            const MatrixXcd q = product(image.adjoint(), turns.asDiagonal() * c.basis(0));
             const auto maps = [&](const MatrixXcd& probe) {
-                return is_codeword(c, points, amplitudes, probe * q.adjoint());
+                return is_codeword(c, points, amplitudes, product(probe, q.adjoint()));
             };
-            if ((q.adjoint() * q).isIdentity(1e-5) &&
+            if (product(q.adjoint(), q).isIdentity(1e-5) &&
                 std::all_of(probes.begin(), probes.end(), maps))
                 found.push_back(q);
         }
@@ -82,7 +82,7 @@ int multiplicity(const code& c, int n_rx, VectorXd powers, VectorXd weights)
         as_complex(gaussian_matrix(2 * c.n_tx() * n_rx, 1, random)).reshaped(c.n_tx(), n_rx);
     quadratic_form form(channel.size());
     for (int dim = 0; dim < c.n_dims(); ++dim)
-        form.add(virtual_snapshots(c, c.basis(dim) * channel), powers[dim] * weights);
+        form.add(virtual_snapshots(c, product(c.basis(dim), channel)), powers[dim] * weights);
     const VectorXd values = eigenvalues(form.real_matrix());
     return (values.array() > values[0] * (1 - 1e-6)).count();
 }

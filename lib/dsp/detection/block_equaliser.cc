@@ -1,67 +1,61 @@
 #include "block_equaliser.h"
 
-#include "kernels/kernels.h"
-
 namespace gr::ostbc_blind {
 
 block_equaliser::block_equaliser(const delay_format& format, int n_rx)
     : d_format(format), d_n_rx(n_rx), d_per_part(format.blocks_per_part()),
       d_size(format.n_tx * format.symbols_per_block),
       d_bandwidth(std::min(format.n_tx * (format.order + 1), d_size) - 1),
-      d_orders(format.n_parts()),
-      d_pilots(format.n_tx, std::vector<std::vector<pilot>>(format.block_length())),
-      d_factor(MatrixXcf::Zero(2 * d_bandwidth + n_lanes, d_size)),
-      d_inverse(d_bandwidth + 1, d_size), d_work(d_size, d_per_part),
+      d_factor(MatrixXcf::Zero(2 * d_bandwidth + 1 + n_lanes, d_size)),
+      d_inverse(d_bandwidth + 1, d_size),
       d_soft(format.n_tx, row_major::Zero(format.block_length(), format.n_blocks())),
-      d_means(d_soft),
+      d_means(d_soft), d_pilots(d_soft),
       d_precisions(format.n_tx, MatrixXf::Zero(format.n_blocks(), format.block_length())),
-      d_symbol_precisions(format.layout.n_symbols()), d_fed_variances(d_size),
-      d_sources(n_rx * (format.order + 1) + d_bandwidth + 1), d_weights(d_sources.size())
+      d_symbol_precisions(format.layout.n_symbols()),
+      d_scratch(n_rx * format.block_length() + 2 * d_size)
 {
     for (int part = 0; part < format.n_parts(); ++part)
-        for (int row = 0; row < format.block_length(); ++row)
-            for (int tx = 0; tx < format.n_tx; ++tx)
-                if (const int s = row - format.delay(part, tx);
-                    s >= 0 && s < format.symbols_per_block)
-                    d_orders[part].push_back({tx, row});
+        d_plans.push_back(plan_for(part));
     for_each_symbol(format, [&](int index, int tx, int row, int block) {
-        if (format.layout.is_pilot(index))
-            d_pilots[tx][row].push_back({block, format.layout.pilots()[index]});
+        d_pilots[tx](row, block) = format.layout.pilots()[index];
     });
 }
 
-void block_equaliser::sum_into(cfloat* out, int count)
+block_equaliser::part_plan block_equaliser::plan_for(int part) const
 {
-    kernels().combine(d_sources.data(), d_weights.data(), std::exchange(d_n_terms, 0), out, count);
+    const int n_taps = d_format.order + 1, n_tx = d_format.n_tx;
+    part_plan plan{{}, Eigen::MatrixXi::Constant(d_bandwidth + 1, d_size, n_taps)};
+    for (int row = 0; row < d_format.block_length(); ++row)
+        for (int tx = 0; tx < n_tx; ++tx)
+            if (const int s = row - d_format.delay(part, tx);
+                s >= 0 && s < d_format.symbols_per_block)
+                plan.unknowns.push_back({tx, row, 0, 0, 0});
+    for (int j = 0; j < d_size; ++j)
+        for (int i = j; i <= std::min(j + d_bandwidth, d_size - 1); ++i) {
+            const band_unknown &late = plan.unknowns[i], &early = plan.unknowns[j];
+            plan.products(i - j, j) =
+                std::min(late.row - early.row, n_taps) + (n_taps + 1) * (late.tx * n_tx + early.tx);
+        }
+    return plan;
 }
 
-/// H^H H + loading I = L L^H, a column at a time.
+/// H^H H + loading I = L L^H
 void block_equaliser::factorise(float loading)
 {
-    const std::vector<unknown>& order = d_orders[d_part];
     const int n_taps = d_taps.rows(), n_tx = d_format.n_tx;
-    d_products.setZero(n_taps, n_tx * n_tx); // (lag, a n_tx + b): a is `lag` later than b
+    d_products.setZero(n_taps + 1, n_tx * n_tx);
     for (int pair = 0; pair < n_tx * n_tx; ++pair)
         for (int rx = 0; rx < d_n_rx; ++rx)
             for (int lag = 0; lag < n_taps; ++lag)
                 d_products(lag, pair) +=
-                    d_taps.col(pair / n_tx * d_n_rx + rx)
-                        .head(n_taps - lag)
-                        .dot(d_taps.col(pair % n_tx * d_n_rx + rx).tail(n_taps - lag));
-    const int height = ceil_div(d_bandwidth + 1, n_lanes) * n_lanes;
-    for (int j = 0; j < d_size; ++j) {
-        for (int i = j; i <= j + d_bandwidth; ++i) {
-            const int lag = i < d_size ? order[i].row - order[j].row : n_taps;
-            factor(i, j) = lag < n_taps ? d_products(lag, order[i].tx * n_tx + order[j].tx) : 0;
-        }
-        add(&factor(j, j), 1);
-        for (int k = std::max(j - d_bandwidth, 0); k < j; ++k)
-            add(&factor(j, k), -std::conj(factor(j, k)));
-        sum_into(&factor(j, j), height);
-        const float pivot = std::sqrt(std::max(factor(j, j).real(), 0.0f) + loading);
-        d_factor.col(j).segment(1, d_bandwidth) *= 1 / pivot;
-        factor(j, j) = pivot;
-    }
+                    cfloat(inner(&d_taps(0, pair / n_tx * d_n_rx + rx),
+                                 &d_taps(lag, pair % n_tx * d_n_rx + rx), n_taps - lag));
+    const int* place = d_plans[d_part].products.data();
+    const cfloat* const products = d_products.data();
+    for (int j = 0; j < d_size; ++j)
+        for (cfloat *entry = &d_factor(0, j), *last = entry + d_bandwidth; entry <= last; ++entry)
+            *entry = products[*place++];
+    kernels().factorise_band(d_factor.data(), d_factor.rows(), d_size, d_bandwidth, loading);
 }
 
 /// Takahashi's recursion: the band of the inverse follows from the band of the factor.
@@ -86,59 +80,50 @@ void block_equaliser::prepare(int part, const tap_matrix& taps, float noise_var,
 {
     d_part = part;
     d_taps = taps.cast<cfloat>();
-    d_noise_var = noise_var;
+
     d_kind = how;
     // Single precision needs this much loading to factorise a singular channel.
     const float least = noise_floor * d_taps.squaredNorm() + std::numeric_limits<float>::min();
     factorise(how == kind::zf ? least : std::max(least, noise_var));
     if (how != kind::dfe)
         invert_diagonal();
+    for (int j = 0; j < d_size; ++j) {
+        band_unknown& u = d_plans[part].unknowns[j];
+        u.scale = 1 / factor(j, j).real();
+        u.error = noise_var * (how == kind::dfe ? u.scale * u.scale : d_inverse(0, j).real());
+        u.bias = how == kind::zf ? 1 : std::max(1 - u.error, noise_floor);
+    }
 }
 
 void block_equaliser::solve(int first, int count, const block_rows& received, bool use_pilots)
 {
-    const std::vector<unknown>& order = d_orders[d_part];
-    for (int j = 0; j < d_size; ++j) { // the matched filter, then L^-1
-        const float scale = 1 / factor(j, j).real();
+    band_job job{};
+    job.size = d_size;
+    job.bandwidth = d_bandwidth;
+    job.n_taps = d_taps.rows();
+    job.n_rx = d_n_rx;
+    job.n_rows = d_format.block_length();
+    job.unknowns = d_plans[d_part].unknowns.data();
+    job.taps = d_taps.data();
+    job.factor = d_factor.data();
+    job.column_stride = d_factor.rows();
+    job.row_stride = d_format.n_blocks();
+    job.points = view_of(d_format.layout.points());
+    job.feeds_back = d_kind == kind::dfe;
+    job.scratch = d_scratch.data();
+    d_variance = 0;
+    for (int block = first; block < first + count; block += n_lanes) {
+        job.n_blocks = std::min(n_lanes, first + count - block);
         for (int rx = 0; rx < d_n_rx; ++rx)
-            for (int tap = 0; tap < d_taps.rows(); ++tap)
-                add(&received[rx](order[j].row + tap, first),
-                    std::conj(d_taps(tap, order[j].tx * d_n_rx + rx)) * scale);
-        for (int k = std::max(j - d_bandwidth, 0); k < j; ++k)
-            add(&d_work(k, 0), -factor(j, k) * scale);
-        sum_into(&d_work(j, 0), count);
-    }
-
-    const alphabet_view points = view_of(d_format.layout.points());
-    const bool feeds_back = d_kind == kind::dfe;
-    for (int j = d_size - 1; j >= 0; --j) { // L^-H, on estimates or on decisions
-        const auto [tx, row] = order[j];
-        const float scale = 1 / factor(j, j).real();
-        float fed_back = 0;
-        add(&d_work(j, 0), scale);
-        for (int k = j + 1; k <= std::min(j + d_bandwidth, d_size - 1); ++k) {
-            const cfloat weight = -std::conj(factor(k, j)) * scale;
-            add(feeds_back ? &d_means[order[k].tx](order[k].row, first) : &d_work(k, 0), weight);
-            fed_back += feeds_back ? std::norm(weight) * d_fed_variances[k] : 0;
+            job.received[rx] = &received[rx](0, block);
+        for (int tx = 0; tx < d_format.n_tx; ++tx) {
+            job.pilots[tx] = use_pilots ? &d_pilots[tx](0, block) : nullptr;
+            job.soft[tx] = &d_soft[tx](0, block);
+            job.means[tx] = &d_means[tx](0, block);
+            job.precisions[tx] = &d_precisions[tx](block, 0);
         }
-        sum_into(&d_work(j, 0), count);
-
-        const float error = d_noise_var * (feeds_back ? scale * scale : d_inverse(0, j).real());
-        const float bias = d_kind == kind::zf ? 1 : std::max(1 - error, noise_floor);
-        const float precision = bias * bias / (error * bias + fed_back);
-        cfloat* soft = &d_soft[tx](row, first);
-        add(&d_work(j, 0), 1 / bias);
-        sum_into(soft, count);
-        std::fill_n(&d_precisions[tx](first, row), count, precision);
-        d_fed_variances[j] = std::max(kernels().soft_decide(points, soft, precision,
-                                                            &d_means[tx](row, first), count),
-                                      0.0f) /
-                             count;
-        for (const pilot& p : d_pilots[tx][row])
-            if (use_pilots && p.block >= first && p.block < first + count)
-                d_means[tx](row, p.block) = p.value;
+        d_variance += kernels().solve_band(job) / (float(count) * d_size);
     }
-    d_variance = d_fed_variances.mean();
 }
 
 void block_equaliser::run(const block_rows& received, const tap_matrix& taps, float noise_var,

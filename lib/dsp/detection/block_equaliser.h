@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kernels/kernels.h"
 #include "waveforms/delay.h"
 
 namespace gr::ostbc_blind {
@@ -31,44 +32,31 @@ public:
     float variance() const { return d_variance; }
 
 private:
-    struct unknown {
-        int tx, row;
-    };
-    struct pilot {
-        int block;
-        cfloat value;
+    struct part_plan {
+        std::vector<band_unknown> unknowns; ///< in the order of time
+        Eigen::MatrixXi products; ///< where in d_products each entry of the normal matrix's band is
     };
 
+    part_plan plan_for(int part) const;
     void factorise(float loading);
-    void add(const cfloat* source, cfloat weight)
-    {
-        d_sources[d_n_terms] = source;
-        d_weights[d_n_terms++] = weight;
-    }
-    /// Sums the rows that have been added.
-    void sum_into(cfloat* out, int count);
     void invert_diagonal();
     cfloat& factor(int i, int j) { return d_factor(i - j, j); }
 
     const delay_format& d_format;
     int d_n_rx, d_per_part, d_size, d_bandwidth;
-    std::vector<std::vector<unknown>> d_orders;            ///< [part]
-    std::vector<std::vector<std::vector<pilot>>> d_pilots; ///< [tx][row]
+    std::vector<part_plan> d_plans;
     /// Lower bands, a diagonal in each row. The factor has as many rows of zeros below.
     MatrixXcf d_factor, d_inverse;
-    MatrixXcf d_taps, d_products;
+    MatrixXcf d_taps;
+    MatrixXcf
+        d_products; ///< (lag, a n_tx + b), where a is `lag` later than b; the last row is zero
     int d_part = 0;
-    float d_noise_var = 0;
     kind d_kind = kind::dfe;
-    row_major d_work;
-    block_rows d_soft, d_means;
-    std::vector<MatrixXf> d_precisions; ///< [tx](block, row): of the estimates
+    block_rows d_soft, d_means, d_pilots; ///< d_pilots has NaN for data
+    std::vector<MatrixXf> d_precisions;   ///< [tx](block, row): of the estimates
     VectorXf d_symbol_precisions;
-    VectorXf d_fed_variances;
     float d_variance = 0;
-    std::vector<const cfloat*> d_sources;
-    std::vector<cfloat> d_weights;
-    int d_n_terms = 0;
+    std::vector<clanes> d_scratch;
 };
 
 } // namespace gr::ostbc_blind

@@ -13,7 +13,7 @@ block_grid::block_grid(const ostbc_format& format, int n_rx,
       d_n_positions(d_flat ? n_lanes : format.n_carriers()),
       d_n_columns(ceil_div(d_n_positions, n_lanes)),
       d_n_groups(ceil_div(d_n_blocks, d_n_positions)), d_position_times(d_n_positions),
-      d_group_time(d_code.n_slots()), d_slot_time(1)
+      d_group_time(d_code.n_slots()), d_slot_time(1), d_terms(d_code, n_rx)
 {
     const int n_slots = d_code.n_slots(), n_symbols = d_code.n_symbols();
     if (d_flat) {
@@ -26,15 +26,6 @@ block_grid::block_grid(const ostbc_format& format, int n_rx,
             d_position_times[position] = carrier_times[position] - *first;
         d_group_time = *last - *first + 1;
         d_slot_time = 0;
-    }
-
-    d_term_ends.resize(n_symbols);
-    for (const code_term& t : d_code.terms()) {
-        d_terms.push_back({t.slot * n_rx,
-                           t.tx * n_rx,
-                           {t.of_real.real(), t.of_real.imag()},
-                           {t.of_imag.real(), t.of_imag.imag()}});
-        std::fill(d_term_ends.begin() + t.symbol, d_term_ends.end(), int(d_terms.size()));
     }
 
     // Lanes without a block hold zero samples and zero pilots, and so add nothing to any sum.
@@ -191,7 +182,7 @@ const pass_sums& block_grid::pass(const channel_state& state, span s)
                      std::polar(1.0f, float(-state.cfo * d_position_times[position])));
 
     d_sums.correlation.assign(state.level.size(), clanes{});
-    d_sums.timed_correlation.assign(state.level.size(), clanes{});
+    d_sums.timed_correlation.assign(state.is_searched ? state.level.size() : 0, clanes{});
     d_sums.moments.assign(d_n_columns, energy_moments{});
     d_sums.slot_agreements.assign(state.slot_phases.size(), clanes{});
     d_sums.covariance.assign(state.weights ? d_n_columns * d_n_rx * d_n_rx : 0, clanes{});
@@ -207,8 +198,8 @@ const pass_sums& block_grid::pass(const channel_state& state, span s)
                             n_symbols,
                             n_links(),
                             d_n_rx,
-                            d_terms.data(),
-                            d_term_ends.data(),
+                            d_terms.terms.data(),
+                            d_terms.ends.data(),
                             view_of(d_layout.points()),
                             &d_samples[vector * n_slots * d_n_rx],
                             state.symbols ? d_means.data() : &d_pilots[vector * n_symbols],
@@ -224,7 +215,7 @@ const pass_sums& block_grid::pass(const channel_state& state, span s)
                             state.moves_within_blocks ? float(d_slot_time) : 0,
                             &d_evidence[vector * n_symbols],
                             d_sums.correlation.data(),
-                            d_sums.timed_correlation.data(),
+                            state.is_searched ? d_sums.timed_correlation.data() : nullptr,
                             d_sums.moments.data(),
                             state.slot_phases.empty() ? nullptr : d_sums.slot_agreements.data(),
                             state.weights,

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/kernels.h"
+#include "code_terms.h"
 #include "snapshots.h"
 #include "waveforms/ostbc.h"
 
@@ -21,6 +21,7 @@ struct channel_state {
     std::vector<float> slot_phases = {};
     const clanes* weights = nullptr;       ///< as in ostbc_pass
     const soft_symbols* symbols = nullptr; ///< if given, they replace the pass's own decisions
+    bool is_searched = true;               ///< false leaves out the sums that only a search needs
 };
 
 /// Groups [first, last) of a grid.
@@ -109,8 +110,7 @@ private:
     double d_group_time, d_slot_time;
     double d_lane_cfo = 0; ///< that d_lane_turns removes
 
-    std::vector<kernel_term> d_terms;
-    std::vector<int> d_term_ends;
+    code_terms d_terms;
     std::vector<clanes> d_samples, d_pilots, d_amplitudes, d_lane_times, d_lane_turns, d_means,
         d_squares;
     std::vector<cfloat> d_slot_turns;

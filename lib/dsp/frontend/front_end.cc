@@ -91,17 +91,27 @@ void front_end::clean_again()
         d_streams[rx] = cleaned[rx] - d_first;
     for (int rx = 0; is_mended && rx < d_n_rx; ++rx) {
         const Eigen::Map<const VectorXcf> raw(&d_samples[rx][d_first], d_last - d_first);
-        Eigen::Map<VectorXcf>(cleaned[rx], raw.size()) =
-            raw - d_images[rx].removed * raw.conjugate();
+        Eigen::Map<VectorXcf> out(cleaned[rx], raw.size());
+        if (has_image)
+            out = raw - d_images[rx].removed * raw.conjugate();
+        else
+            out = raw;
     }
-    if (d_tones.size() == 0)
-        return;
+    if (d_tones.size() > 0)
+        cancel_tones(0);
+}
+
+/// All but the `n_done` oldest.
+void front_end::cancel_tones(int n_done)
+{
+    const auto cleaned = room_in(d_cleaned, d_first);
     // The silence before a stream would look like a tone that is switched on.
     int start = 0;
     while (d_first + start < d_real_end && cleaned[0][start] == 0.0f &&
            cleaned[d_n_rx - 1][start] == 0.0f)
         ++start;
-    d_tones.run(room_in(d_cleaned, d_first + start).data(), d_dc, d_real_end - d_first - start);
+    d_tones.run(room_in(d_cleaned, d_first + start).data(), d_dc, d_real_end - d_first - start,
+                n_done);
     for (int rx = 0; rx < d_n_rx; ++rx)
         d_blanker.run(cleaned[rx], d_last - d_first);
 }
@@ -117,7 +127,7 @@ bool front_end::find_strong_tones(int first)
         const auto line = find_spectral_line(probe, among_signal);
         if (!line || !d_tones.add(*line))
             break;
-        clean_again();
+        held > 0 ? cancel_tones(held) : clean_again();
         if (d_tones.size() <= held)
             break;
     }
@@ -206,10 +216,11 @@ bool front_end::learn_tone(const word_residual& word)
 
 bool front_end::learn_faults(const word_residual& word)
 {
-    if (!(learn_tone(word) || (d_tones.size() == 0 && learn_image(word))))
+    const int held = d_tones.size();
+    if (!(learn_tone(word) || (held == 0 && learn_image(word))))
         return false;
-    clean_again();
-    return true;
+    held > 0 ? cancel_tones(held) : clean_again();
+    return held == 0 || d_tones.size() > held;
 }
 
 void front_end::age_tones()

@@ -47,7 +47,7 @@ public:
     void measure_dc(int first, int last, bool afresh);
     const VectorXcf& dc() const { return d_dc; }
 
-    /// Looks for a tone or an image in a word. Returns whether that made it clean again.
+    /// Looks for a tone or an image in a word. Returns whether that has changed streams().
     bool learn_faults(const word_residual& word);
     /// Weak tones must prove themselves anew now and then, or a repeating payload could pass for
     /// one.
@@ -67,6 +67,7 @@ private:
 
     std::array<cfloat*, max_rx> room_in(buffers& held, int first);
     void clean_again();
+    void cancel_tones(int n_done);
     bool learn_image(const word_residual& word);
     bool learn_tone(const word_residual& word);
 

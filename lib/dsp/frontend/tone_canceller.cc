@@ -8,7 +8,7 @@ namespace gr::ostbc_blind {
 namespace {
 
 /// Samples that share one amplitude. Interferers of up to 2 % of the sample rate survive that.
-constexpr int chunk = 16;
+constexpr int chunk = chunk_samples;
 /// A line's surroundings reach so far on each side, as a share of the sample rate.
 constexpr double surroundings = 0.05;
 /// How far a tone may lie from where it was last seen, in radians a chunk.
@@ -21,22 +21,12 @@ constexpr int longest = 128, shortest = 2;
 /// reach, does that in under 1 % of tries.
 constexpr float least_gain = 6;
 
-/// Replaces each row by the mean of those within `half` of it, of those that there are.
-void moving_mean(MatrixXcf& values, int half, Eigen::VectorXcd& sums, Eigen::ArrayXf& shares)
+/// exp(j frequency t) over a chunk, for t from `first`.
+Eigen::Matrix<cfloat, chunk, 1> wave_of(double frequency, double first)
 {
-    const int n = values.rows(), width = 2 * half + 1;
-    const auto rows = Eigen::ArrayXf::LinSpaced(n, 0, n - 1);
-    shares = 1 / (rows.min(half) + (n - 1 - rows).min(half) + 1);
-    sums.resize(n + width);
-    for (auto column : values.colwise()) {
-        sums.head(half + 1).setZero();
-        cdouble total = 0;
-        for (int i = 0; i < n; ++i)
-            sums[half + 1 + i] = total += cdouble(column[i]);
-        sums.tail(half).setConstant(total);
-        for (int i = 0; i < n; ++i)
-            column[i] = cfloat(sums[i + width] - sums[i]) * shares[i];
-    }
+    Eigen::Matrix<cfloat, chunk, 1> wave;
+    kernels().mix(wave.setOnes().data(), 0, frequency * first, frequency, wave.data(), chunk);
+    return wave;
 }
 
 } // namespace
@@ -45,9 +35,10 @@ std::optional<double> find_spectral_line(const MatrixXcf& columns, float promine
 {
     const int n = columns.rows(), size = next_power_of_two(n);
     const Eigen::ArrayXf window = Eigen::ArrayXf::LinSpaced(n, 0, pi).sin().square();
-    VectorXf power = VectorXf::Zero(size);
-    for (const auto& column : columns.colwise())
-        power += padded_spectrum((column.array() - column.mean()) * window, size).cwiseAbs2();
+    const VectorXf power = summed_periodograms(
+        (columns.rowwise() - columns.colwise().mean().eval()).array().colwise() *
+            window.cast<cfloat>().eval(),
+        size);
     int peak = 0;
     const float top = power.maxCoeff(&peak);
     std::vector<float> side(std::max<int>(surroundings * size, 3));
@@ -80,11 +71,33 @@ void tone_canceller::drop_weaker_than(float share)
 void tone_canceller::measure(cfloat* const* streams, const VectorXcf& dc, int count,
                              double frequency)
 {
+    const Eigen::Matrix<cfloat, chunk, 1> wave = wave_of(frequency, 0) / chunk;
+    const int n_chunks = count / chunk;
     for (int rx = 0; rx < d_amplitudes.cols(); ++rx) {
-        kernels().mix(streams[rx], dc[rx], 0, -frequency, d_wave.data(), count);
-        for (int i = 0; i < d_amplitudes.rows(); ++i)
-            d_amplitudes(i, rx) = d_wave.segment<chunk>(i * chunk).sum() * (1.0f / chunk);
+        cfloat* const amplitudes = &d_amplitudes(0, rx);
+        kernels().correlate_chunks(streams[rx], wave.data(), n_chunks, amplitudes);
+        kernels().mix(amplitudes, dc[rx] * std::conj(wave.sum()), 0, -frequency * chunk, amplitudes,
+                      n_chunks);
     }
+}
+
+/// Twice, replaces each row by the mean of those within `half` of it, of those that there are.
+void tone_canceller::triangle(MatrixXcf& values, int half)
+{
+    const int n = values.rows(), width = 2 * half + 1;
+    const auto rows = Eigen::ArrayXf::LinSpaced(n, 0, n - 1);
+    d_shares = 1 / (rows.min(half) + (n - 1 - rows).min(half) + 1);
+    d_padded.setZero(n + width);
+    for (auto column : values.colwise())
+        for (int pass = 0; pass < 2; ++pass) {
+            d_padded.segment(half + 1, n) = column;
+            cfloat total = d_padded.head(width).sum();
+            column = d_padded.tail(n) - d_padded.head(n);
+            cfloat* const out = column.data();
+            const float* const shares = d_shares.data();
+            for (int i = 0; i < n; ++i)
+                out[i] = (total += out[i]) * shares[i];
+        }
 }
 
 /// Chooses the smoother by Mallows's criterion, near the one before. Returns whether any is worth
@@ -101,13 +114,9 @@ bool tone_canceller::smooth(int& best_half)
               last = std::max(best_half / 2, shortest);
     for (int half = first; half >= last; half /= 2) {
         // A triangular window, applied again to what it leaves, follows curves too.
-        const auto triangle = [&](MatrixXcf& m) -> MatrixXcf& {
-            for (int pass = 0; pass < 2; ++pass)
-                moving_mean(m, half, d_sums, d_shares);
-            return m;
-        };
-        triangle(d_fit = d_amplitudes);
-        d_fit += triangle(d_left = d_amplitudes - d_fit);
+        triangle(d_fit = d_amplitudes, half);
+        triangle(d_left = d_amplitudes - d_fit, half);
+        d_fit += d_left;
         const float fitted = d_amplitudes.size() * 4.0f / (3 * (2 * half + 1));
         // Twice Mallows's charge, since the signal is not white and a wide notch harms it.
         const float cost = (d_amplitudes - d_fit).squaredNorm() + 4 * fitted * noise_var;
@@ -120,31 +129,39 @@ bool tone_canceller::smooth(int& best_half)
     return least < without;
 }
 
+/// Draws straight lines between the chunks' centres, and on to the ends.
 void tone_canceller::subtract(cfloat* const* streams, int count, double frequency)
 {
+    constexpr int half = chunk / 2;
+    const Eigen::Array<float, chunk, 1> ramp =
+        Eigen::Array<float, chunk, 1>::LinSpaced(0.5f, chunk - 0.5f) / chunk;
+    Eigen::Matrix<cfloat, chunk, 2> waves;
+    waves.col(0) = wave_of(frequency, half).array() * (1 - ramp);
+    waves.col(1) = wave_of(frequency, -half).array() * ramp;
+    const int n = d_best.rows();
+    d_padded.resize(n + 3);
     for (int rx = 0; rx < d_best.cols(); ++rx) {
-        for (int first = -chunk / 2; first < count; first += chunk) {
-            const int before = std::clamp<int>(first / chunk, 0, d_best.rows() - 2);
-            const cfloat start = d_best(before, rx),
-                         step = (d_best(before + 1, rx) - start) / float(chunk);
-            const int from = std::max(first, 0), n = std::min(first + chunk, count) - from;
-            cfloat value = start + step * (from - before * chunk - (chunk - 1) / 2.0f);
-            for (cfloat *out = &d_wave[from], *end = out + n; out != end; value += step)
-                *out++ = value;
-        }
-        kernels().mix(d_wave.data(), 0, 0, frequency, d_wave.data(), count);
-        Eigen::Map<VectorXcf>(streams[rx], count) -= d_wave;
+        d_padded.segment(1, n) = d_best.col(rx);
+        d_padded[0] = 2.0f * d_padded[1] - d_padded[2];
+        for (int i = n + 1; i < n + 3; ++i)
+            d_padded[i] = 2.0f * d_padded[i - 1] - d_padded[i - 2];
+        kernels().mix(d_padded.data(), 0, -frequency * chunk, frequency * chunk, d_padded.data(),
+                      n + 3);
+        for (int i = 0; i < half; ++i)
+            streams[rx][i] -= d_padded[0] * waves(half + i, 0) + d_padded[1] * waves(half + i, 1);
+        kernels().subtract_chunks(&d_padded[1], waves.data(), streams[rx] + half, count - half);
     }
 }
 
-void tone_canceller::run(cfloat* const* streams, const VectorXcf& dc, int count)
+void tone_canceller::run(cfloat* const* streams, const VectorXcf& dc, int count, int n_done)
 {
     if (count < 4 * chunk)
         return;
-    d_wave.resize(count);
+
     d_amplitudes.resize(count / chunk, dc.size());
-    size_t kept = 0;
-    for (tone t : d_tones) {
+    size_t kept = n_done;
+    for (size_t i = n_done; i < d_tones.size(); ++i) {
+        tone t = d_tones[i];
         measure(streams, dc, count, t.frequency);
         // A short smoother forgives an error that the phase between its outputs can show.
         const int lag = std::max(t.half / 2, 1), n = d_amplitudes.size() - lag;

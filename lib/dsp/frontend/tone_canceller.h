@@ -21,8 +21,8 @@ public:
     /// Returns false if there is no room for it.
     bool add(double frequency);
     /// Cancels in place, follows each tone's frequency, and drops those that have gone. It leaves
-    /// each stream's `dc` alone.
-    void run(cfloat* const* streams, const VectorXcf& dc, int count);
+    /// each stream's `dc` alone, and the `n_done` oldest tones, which have been cancelled already.
+    void run(cfloat* const* streams, const VectorXcf& dc, int count, int n_done);
     int size() const { return d_tones.size(); }
     /// Drops those with less than this share of the power about them.
     void drop_weaker_than(float share);
@@ -35,14 +35,14 @@ private:
     };
 
     void measure(cfloat* const* streams, const VectorXcf& dc, int count, double frequency);
+    void triangle(MatrixXcf& values, int half);
     bool smooth(int& best_half);
     void subtract(cfloat* const* streams, int count, double frequency);
 
     std::vector<tone> d_tones;
     MatrixXcf d_amplitudes, d_best; ///< [chunk][rx]
-    VectorXcf d_wave;
     MatrixXcf d_fit, d_left;
-    Eigen::VectorXcd d_sums;
+    VectorXcf d_padded;
     Eigen::ArrayXf d_shares;
 };
 

@@ -5,6 +5,14 @@
 
 namespace gr::ostbc_blind {
 
+/// An x86 processor without AVX2 is too rare to be worth the time that special cases take to
+/// compile.
+#if defined(__x86_64__) && !defined(__AVX2__)
+constexpr bool is_specialised = false;
+#else
+constexpr bool is_specialised = true;
+#endif
+
 /// Alamouti's code on two receive antennas is common enough to be compiled in.
 constexpr kernel_term alamouti_terms[] = {{0, 0, {1, 0}, {0, 1}},
                                           {2, 2, {1, 0}, {0, -1}},
@@ -21,7 +29,8 @@ static inline bool is_plain_alamouti(const ostbc_pass& p)
                a.of_real[1] == b.of_real[1] && a.of_imag[0] == b.of_imag[0] &&
                a.of_imag[1] == b.of_imag[1];
     }
-    return same && p.points.antipodal && p.slot_time == 0 && !p.slot_agreements;
+    return same && p.points.antipodal && p.slot_time == 0 && !p.slot_agreements &&
+           !p.timed_correlation;
 }
 
 /// a x.re + b x.im, without a product by a zero that the compiler knows of.
@@ -130,19 +139,25 @@ __attribute__((flatten)) static pass_totals run_pass_for(const ostbc_pass& given
         p.term_ends = alamouti_term_ends;
         p.points.antipodal = true;
         p.slot_time = 0;
-        p.slot_agreements = nullptr;
+        p.slot_agreements = p.timed_correlation = nullptr;
     }
     const int n_rx = Rx ? Rx : p.n_rx, n_links = Tx ? Tx * Rx : p.n_links;
-    const clanes *samples = p.samples, *pilots = p.pilots;
-    evidence* symbols = p.symbols;
+
     lanes soft_residual{}, hard_residual{}, free_residual{}, variance{}, pilot_penalty{};
     const float noise_var = 1 / p.inverse_noise;
     clanes y[max_slots * max_rx], h[max_tx * max_rx], back[max_tx * max_rx];
     clanes weighted[Weighted ? max_tx * max_rx : 1], left[Weighted ? max_slots * max_rx : 1];
     const clanes* guide = Weighted ? weighted : h;
 
-    for (int group = 0; group < p.n_groups; ++group)
-        for (int column = 0; column < p.n_columns; ++column) {
+    for (int column = 0, at = 0; column < p.n_columns; ++column, at += n_links) {
+        energy_moments moments = p.moments[column];
+        for (int link = 0; link < n_links; ++link)
+            back[link] = clanes{};
+        for (int group = 0; group < p.n_groups; ++group) {
+            const long vector = long(group) * p.n_columns + column;
+            const clanes *samples = p.samples + vector * p.n_slots * n_rx,
+                         *pilots = p.pilots + vector * p.n_symbols;
+            evidence* symbols = p.symbols + vector * p.n_symbols;
             lanes received{};
             for (int slot = 0; slot < p.n_slots; ++slot) {
                 const float* by = floats(p.slot_turns + group * p.n_slots + slot);
@@ -153,13 +168,11 @@ __attribute__((flatten)) static pass_totals run_pass_for(const ostbc_pass& given
                 }
             }
             const lanes time = p.lane_times[column].re + (p.first_time + group * p.group_time);
-            const int at = column * n_links;
             lanes gain{};
             for (int link = 0; link < n_links; ++link) {
                 h[link] =
                     p.slope ? p.level[at + link] + p.slope[at + link] * time : p.level[at + link];
                 gain += norm(h[link]);
-                back[link] = clanes{};
             }
             if (Weighted)
                 gain = weigh_channel(p.weights + column * n_rx * n_rx, h, n_links, n_rx, weighted);
@@ -190,7 +203,8 @@ __attribute__((flatten)) static pass_totals run_pass_for(const ostbc_pass& given
                 const lanes expected = dot(e.score, mean) - dot(e.precision, square);
                 soft_fit += expected;
                 hard_fit += known ? expected : free.best;
-                pilot_penalty += known ? larger(free.best - expected, lanes{}) : lanes{};
+                if (p.timed_correlation)
+                    pilot_penalty += known ? larger(free.best - expected, lanes{}) : lanes{};
                 variance += square.re + square.im - norm(mean);
                 sent += dot(power, square);
 
@@ -219,30 +233,37 @@ __attribute__((flatten)) static pass_totals run_pass_for(const ostbc_pass& given
                 Weighted ? gather_covariance(p.weights + column * n_rx * n_rx, left, p.n_slots,
                                              n_rx, p.covariance + column * n_rx * n_rx)
                          : received - soft_fit * noise_var;
+            moments.zeroth += sent;
+            moments.first += sent * time;
+            if (!p.timed_correlation)
+                continue;
             hard_residual += received - hard_fit * noise_var;
             free_residual += received - captured / (gain + 1e-30f);
+            moments.second += sent * time * time;
             for (int link = 0; link < n_links; ++link) {
                 p.correlation[at + link] += back[link];
                 p.timed_correlation[at + link] += back[link] * time;
+                back[link] = clanes{};
             }
-            p.moments[column].zeroth += sent;
-            p.moments[column].first += sent * time;
-            p.moments[column].second += sent * time * time;
         }
+        for (int link = 0; link < n_links; ++link)
+            p.correlation[at + link] += back[link];
+        p.moments[column] = moments;
+    }
     return {sum(soft_residual), sum(hard_residual), sum(free_residual), sum(variance),
             sum(pilot_penalty)};
 }
 
 static pass_totals run_pass(const ostbc_pass& pass)
 {
+    if constexpr (!is_specialised)
+        return pass.weights ? run_pass_for<0, 0, true>(pass) : run_pass_for<0, 0>(pass);
     if (pass.weights)
         return pass.n_rx == 2 ? run_pass_for<2, 0, true>(pass) : run_pass_for<0, 0, true>(pass);
     if (pass.n_rx == 2 && pass.n_links == 4 && is_plain_alamouti(pass))
         return run_pass_for<2, 2, false, true>(pass);
     if (pass.n_rx == 2)
-        return pass.n_links == 4   ? run_pass_for<2, 2>(pass)
-               : pass.n_links == 8 ? run_pass_for<2, 4>(pass)
-                                   : run_pass_for<2, 0>(pass);
+        return pass.n_links == 4 ? run_pass_for<2, 2>(pass) : run_pass_for<2, 0>(pass);
     return pass.n_rx == 1 ? run_pass_for<1, 0>(pass) : run_pass_for<0, 0>(pass);
 }
 

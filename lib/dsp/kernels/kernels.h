@@ -72,10 +72,12 @@ struct ostbc_pass {
     /// Above 0, the time between slots: what the slope adds within a block is then cancelled.
     float slot_time;
 
-    evidence* symbols;         ///< out: [group][column][symbol]
-    clanes* correlation;       ///< added to: [column][link]
-    clanes* timed_correlation; ///< added to: the same, times time
-    energy_moments* moments;   ///< added to: [column]
+    evidence* symbols;   ///< out: [group][column][symbol]
+    clanes* correlation; ///< added to: [column][link]
+    /// Added to: the same, times time. If null, the pass also leaves out the second moments, the
+    /// hard and free residuals and the pilots' penalty: only a search needs those.
+    clanes* timed_correlation;
+    energy_moments* moments; ///< added to: [column]
     clanes* slot_agreements; ///< added to, or null: [slot], the model's conjugate times the samples
 
     /// Null, or [column][rx][rx]: the noise variance times the inverse covariance of noise and
@@ -115,6 +117,56 @@ struct guess_pass {
     clanes* correlation; ///< out: [link]
     lanes* energy;       ///< out
 };
+
+/// One symbol of a zero-padded block.
+struct band_unknown {
+    int tx, row;
+    float scale;       ///< one over the factor's diagonal
+    float error, bias; ///< of its estimate, if the symbols that are fed back are right
+};
+
+/// Solves up to eight zero-padded blocks for their symbols, a block in each lane.
+struct band_job {
+    int size, bandwidth, n_taps, n_rx, n_rows, n_blocks;
+    const band_unknown* unknowns;
+    const cfloat* taps;            ///< [tx][rx][tap]
+    const cfloat* factor;          ///< from factorise_band()
+    int column_stride, row_stride; ///< in the factor, and in the arrays below
+    alphabet_view points;
+    bool feeds_back;
+
+    /// [antenna][row][block]
+    const cfloat *received[max_rx], *pilots[max_tx]; ///< pilots: null, or NaN for data
+    cfloat *soft[max_tx], *means[max_tx];            ///< out
+    float* precisions[max_tx];                       ///< out: of `soft`
+    clanes* scratch;                                 ///< n_rx n_rows + 2 size
+};
+
+/// A link's gain at a sample is (gain + sample * slope) rotation^sample.
+struct varying_link {
+    double gain[2], slope[2], rotation[2];
+};
+
+/// Detects blocks of a code whose links each rotate at their own rate, a block in each lane.
+struct varying_job {
+    int n_blocks, n_slots, n_symbols, n_dims, n_tx, n_rx;
+    const kernel_term* terms; ///< as for one receive antenna
+    const int* term_ends;
+    alphabet_view points;
+    const cfloat* samples[max_rx];
+    const varying_link* links; ///< [tx][rx]
+    float noise_var;
+    bool tries_all;  ///< or else solves by MMSE
+    clanes* scratch; ///< varying_scratch() of them
+};
+
+constexpr int varying_scratch(int n_links, int n_symbols, int n_points)
+{
+    return n_links + n_symbols * (3 * n_symbols + 5 + n_points);
+}
+
+/// The samples in a chunk, for correlate_chunks() and subtract_chunks().
+constexpr int chunk_samples = 16;
 
 /// Where symbol estimates go. `soft` and `decisions` may be null together.
 struct symbol_outputs {
@@ -168,11 +220,14 @@ struct kernel_table {
     /// Deals `count` samples, `stride` apart, into the lanes of every `out_stride`th entry.
     void (*deal)(const cfloat* in, int stride, int count, clanes* out, int out_stride);
 
-    /// The mean of each symbol, given `soft` with Gaussian error of variance 1 / precision.
-    /// Returns the summed variance.
-    float (*soft_decide)(const alphabet_view& points, const cfloat* soft, float precision,
-                         cfloat* mean, int count);
-    /// LLRs and decisions, given the same.
+    /// The Cholesky factor of a banded matrix plus `loading`, in place. Each column begins at its
+    /// diagonal, and is followed by bandwidth + 8 zeros.
+    void (*factorise_band)(cfloat* columns, int stride, int size, int bandwidth, float loading);
+    /// Returns the summed variance of the symbols.
+    float (*solve_band)(const band_job& job);
+    void (*detect_varying)(const varying_job& job, const symbol_outputs& out);
+
+    /// LLRs and decisions, given `soft` with Gaussian error of variance 1 / precision.
     void (*demap)(const alphabet_view& points, const cfloat* soft, const float* precision,
                   int count, const symbol_outputs& out);
 
@@ -204,7 +259,8 @@ struct kernel_table {
                      int n_vectors, const lane_rows& out);
 
     float (*energy)(const cfloat* in, int count);
-    /// powers[i] += |in[i]|^2, for a count that is a multiple of eight.
+    void (*inner)(const cfloat* conjugated, const cfloat* other, int count, cfloat& total);
+    /// powers[i] += |in[i]|^2
     void (*add_powers)(const cfloat* in, int count, float* powers);
     void (*add_up)(const cfloat* in, int count, cfloat& total);
     /// Between `n_branches` rows of `length` samples, and one stream that takes from each in turn.
@@ -221,6 +277,12 @@ struct kernel_table {
     /// out[i] = (in[i] - bias) exp(j (phase + i step))
     void (*mix)(const cfloat* in, const cfloat& bias, double phase, double step, cfloat* out,
                 int count);
+    /// out[i] = the inner product of `wave`, conjugated, with chunk i
+    void (*correlate_chunks)(const cfloat* in, const cfloat* wave, int n_chunks, cfloat* out);
+    /// Takes amplitudes[i] times the first of two `waves` from chunk i, and amplitudes[i + 1] times
+    /// the second.
+    void (*subtract_chunks)(const cfloat* amplitudes, const cfloat* waves, cfloat* stream,
+                            int count);
     /// Packs signs eight to a byte, the first in the top bit; positive is 1.
     void (*pack_signs)(const float* values, uint8_t* bytes, int n_bytes);
     /// out = in scale, rounded and clamped to the limit; NaN gives 0.

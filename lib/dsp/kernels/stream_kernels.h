@@ -1,104 +1,70 @@
 // Kernels on streams of interleaved complex samples.
 #pragma once
 
-#include "kernels.h"
-
-#ifdef __AVX2__
-#include <immintrin.h>
-#endif
+#include "vectors.h"
 
 namespace gr::ostbc_blind {
 
-constexpr int samples_per_vector = n_lanes / 2;
+constexpr int samples_per_line = 8; ///< of a cache
 
-static inline const float* floats(const cfloat* p) { return reinterpret_cast<const float*>(p); }
-static inline float* floats(cfloat* p) { return reinterpret_cast<float*>(p); }
-
-/// One complex number in every lane.
-static inline clanes splat_of(const float* parts) { return {splat(parts[0]), splat(parts[1])}; }
-static inline clanes splat_of(const cfloat* value) { return splat_of(floats(value)); }
-
-static inline lanes load(const float* p)
+/// Calls add(v, at, samples) for each vector of a stream, with v going round from 0 to 3, so that
+/// four sums can grow side by side.
+template <class Add>
+static inline void for_each_vector(int count, Add add)
 {
-    lanes v;
-    __builtin_memcpy(&v, p, sizeof v);
-    return v;
-}
-static inline void store(float* p, lanes v) { __builtin_memcpy(p, &v, sizeof v); }
-
-/// Up to four samples; the rest of the vector is zero.
-static inline lanes load_samples(const cfloat* p, int count)
-{
-    if (count >= samples_per_vector)
-        return load(floats(p));
-    lanes v{};
-    for (int i = 0; i < 2 * count; ++i)
-        v[i] = floats(p)[i];
-    return v;
-}
-static inline void store_samples(cfloat* p, lanes v, int count)
-{
-    if (count >= samples_per_vector)
-        return store(floats(p), v);
-    for (int i = 0; i < 2 * count; ++i)
-        floats(p)[i] = v[i];
+    int at = 0;
+    for (; at + 4 * wide_samples <= count; at += 4 * wide_samples)
+#pragma GCC unroll 4
+        for (int v = 0; v < 4; ++v)
+            add(v, at + v * wide_samples, wide_samples);
+    for (; at < count; at += wide_samples)
+        add(0, at, count - at);
 }
 
-/// j times four interleaved samples.
-static inline lanes times_j(lanes v)
-{
-    return lanes{v[1], v[0], v[3], v[2], v[5], v[4], v[7], v[6]} *
-           lanes{-1, 1, -1, 1, -1, 1, -1, 1};
-}
-
-/// Up to eight samples, split into real and imaginary lanes.
-static inline clanes load_split(const cfloat* p, int count)
-{
-    const lanes a = load_samples(p, count);
-    const lanes b = count > 4 ? load_samples(p + 4, count - 4) : lanes{};
-    return {shuffled<0, 2, 4, 6, 8, 10, 12, 14>(a, b), shuffled<1, 3, 5, 7, 9, 11, 13, 15>(a, b)};
-}
-static inline void store_split(cfloat* p, const clanes& v, int count)
-{
-    store_samples(p, shuffled<0, 8, 1, 9, 2, 10, 3, 11>(v.re, v.im), count);
-    if (count > 4)
-        store_samples(p + 4, shuffled<4, 12, 5, 13, 6, 14, 7, 15>(v.re, v.im), count - 4);
-}
+static inline wide sum_of(const wide (&v)[4]) { return (v[0] + v[1]) + (v[2] + v[3]); }
 
 static float energy(const cfloat* in, int count)
 {
-    lanes totals[4] = {};
-    int i = 0;
-    for (; i + 4 * samples_per_vector <= count; i += 4 * samples_per_vector)
-        for (int v = 0; v < 4; ++v) {
-            const lanes x = load(floats(in + i) + v * n_lanes);
-            totals[v] += x * x;
-        }
-    for (; i < count; i += samples_per_vector) {
-        const lanes x = load_samples(in + i, count - i);
-        totals[0] += x * x;
-    }
-    return sum(totals[0] + totals[1] + totals[2] + totals[3]);
+    wide totals[4] = {};
+    for_each_vector(count, [&](int v, int at, int samples) {
+        const wide x = load_wide(in + at, samples);
+        totals[v] += x * x;
+    });
+    return sum(narrowed(sum_of(totals)));
+}
+
+static void inner_product(const cfloat* conjugated, const cfloat* other, int count, cfloat& total)
+{
+    wide straight[4] = {}, crossed[4] = {};
+    for_each_vector(count, [&](int v, int at, int samples) {
+        const wide a = load_wide(conjugated + at, samples), b = load_wide(other + at, samples);
+        straight[v] += a * b;
+        crossed[v] += a * swap_axes(b);
+    });
+    add_conj_products(sum_of(straight), sum_of(crossed), total);
 }
 
 static void add_powers(const cfloat* in, int count, float* powers)
 {
-    for (int i = 0; i < count; i += n_lanes)
+    int i = 0;
+    for (; i + n_lanes <= count; i += n_lanes)
         store(powers + i, load(powers + i) + norm(load_split(in + i, n_lanes)));
+    if (const int rest = count - i; rest > 0)
+        store_first(powers + i, load_first(powers + i, rest) + norm(load_split(in + i, rest)),
+                    rest);
 }
 
 static void add_up(const cfloat* in, int count, cfloat& total)
 {
-    lanes totals[4] = {};
-    int i = 0;
-    for (; i + 4 * samples_per_vector <= count; i += 4 * samples_per_vector)
-        for (int v = 0; v < 4; ++v)
-            totals[v] += load(floats(in + i) + v * n_lanes);
-    for (; i < count; i += samples_per_vector)
-        totals[0] += load_samples(in + i, count - i);
-    const lanes all = totals[0] + totals[1] + totals[2] + totals[3];
-    for (int axis = 0; axis < 2; ++axis)
-        floats(&total)[axis] = all[axis] + all[2 + axis] + all[4 + axis] + all[6 + axis];
+    wide totals[4] = {};
+    for_each_vector(count,
+                    [&](int v, int at, int samples) { totals[v] += load_wide(in + at, samples); });
+    add_samples(sum_of(totals), total);
+}
+
+static inline void copy_sample(const cfloat* from, cfloat* to)
+{
+    __builtin_memcpy(floats(to), floats(from), 2 * sizeof(float));
 }
 
 static void zip(const cfloat* rows, int n_branches, int length, cfloat* stream)
@@ -111,8 +77,7 @@ static void zip(const cfloat* rows, int n_branches, int length, cfloat* stream)
     }
     for (; i < length; ++i)
         for (int branch = 0; branch < n_branches; ++branch)
-            store_samples(stream + i * n_branches + branch,
-                          load_samples(rows + branch * length + i, 1), 1);
+            copy_sample(rows + branch * length + i, stream + i * n_branches + branch);
 }
 
 static void unzip(const cfloat* stream, int n_branches, int length, cfloat* rows)
@@ -125,42 +90,44 @@ static void unzip(const cfloat* stream, int n_branches, int length, cfloat* rows
     }
     for (; i < length; ++i)
         for (int branch = 0; branch < n_branches; ++branch)
-            store_samples(rows + branch * length + i,
-                          load_samples(stream + i * n_branches + branch, 1), 1);
+            copy_sample(stream + i * n_branches + branch, rows + branch * length + i);
 }
 
-/// `Vectors` vectors of a weighted sum, of which `count` samples exist. Every sample sees the
+/// `Vectors` vectors of a weighted sum, the last with only `n_last` samples. Every sample sees the
 /// same operations in the same order, so results do not depend on how a stream is cut.
 template <int Vectors, bool Complex>
 static inline void combine_at(const cfloat* const* sources, const float* weights, int n_sources,
-                              cfloat* out, int at, int count)
+                              cfloat* out, int at, int n_last)
 {
-    lanes by_real[Vectors] = {}, by_imag[Vectors] = {};
+    wide by_real[Vectors] = {}, by_imag[Vectors] = {};
+    const auto size_of = [=](int v) { return v + 1 < Vectors ? wide_samples : n_last; };
     for (int i = 0; i < n_sources; ++i)
 #pragma GCC unroll 8
         for (int v = 0; v < Vectors; ++v) {
-            const lanes x = load_samples(sources[i] + at + v * samples_per_vector, count);
+            const wide x = load_wide(sources[i] + at + v * wide_samples, size_of(v));
             by_real[v] += x * weights[Complex ? 2 * i : i];
             if (Complex)
                 by_imag[v] += x * weights[2 * i + 1];
         }
 #pragma GCC unroll 8
     for (int v = 0; v < Vectors; ++v)
-        store_samples(out + at + v * samples_per_vector,
-                      Complex ? by_real[v] + times_j(by_imag[v]) : by_real[v], count);
+        store_wide(out + at + v * wide_samples,
+                   Complex ? by_real[v] + times_j(by_imag[v]) : by_real[v], size_of(v));
 }
 
 template <bool Complex>
 static void combine_all(const cfloat* const* sources, const float* weights, int n_sources,
                         cfloat* out, int count)
 {
-    constexpr int vectors = Complex ? 4 : 8;
+    constexpr int most = Complex ? 4 : 8, width = wide_samples;
     int at = 0;
-    for (; at + vectors * samples_per_vector <= count; at += vectors * samples_per_vector)
-        combine_at<vectors, Complex>(sources, weights, n_sources, out, at, samples_per_vector);
-    for (; at + 2 * samples_per_vector <= count; at += 2 * samples_per_vector)
-        combine_at<2, Complex>(sources, weights, n_sources, out, at, samples_per_vector);
-    for (; at < count; at += samples_per_vector)
+    for (; at + most * width <= count; at += most * width)
+        combine_at<most, Complex>(sources, weights, n_sources, out, at, width);
+    for (; count - at > 3 * width; at += 4 * width)
+        combine_at<4, Complex>(sources, weights, n_sources, out, at, count - at - 3 * width);
+    for (; count - at > width; at += 2 * width)
+        combine_at<2, Complex>(sources, weights, n_sources, out, at, count - at - width);
+    if (at < count)
         combine_at<1, Complex>(sources, weights, n_sources, out, at, count - at);
 }
 
@@ -176,92 +143,130 @@ static void combine_real(const cfloat* const* sources, const float* weights, int
     combine_all<false>(sources, weights, n_sources, out, count);
 }
 
-#ifdef __AVX512F__
-using widest = float __attribute__((vector_size(2 * sizeof(lanes))));
-#else
-using widest = lanes;
-#endif
-
-/// `Vectors` vectors of a filter's output. Taps that lie a vector apart share their loads.
+/// `Vectors` vectors of a filter's output, of which each has `samples`. Taps that lie a vector
+/// apart share their loads.
 template <int Vectors>
-static inline void filter_at(const cfloat* in, const float* taps, int n_taps, cfloat* out)
+static inline void filter_at(const cfloat* in, const float* taps, int n_taps, cfloat* out,
+                             int samples)
 {
-    constexpr int width = sizeof(widest) / (2 * sizeof(float));
-    const auto at = [&](int i) {
-        widest v;
-        __builtin_memcpy(&v, floats(in) + 2 * i, sizeof v);
-        return v;
-    };
-    widest totals[Vectors] = {};
+    constexpr int width = wide_samples;
+    wide totals[Vectors] = {};
     int tap = 0;
     for (; tap + 2 * width <= n_taps; tap += width)
         for (const int end = tap + width; tap < end; ++tap) {
-            widest x = at(tap);
+            wide x = load_wide(in + tap, samples);
 #pragma GCC unroll 8
             for (int v = 0; v < Vectors; ++v) {
                 totals[v] += x * taps[tap];
-                x = at(tap + (v + 1) * width);
+                x = load_wide(in + tap + (v + 1) * width, samples);
                 totals[v] += x * taps[tap + width];
             }
         }
     for (; tap < n_taps; ++tap)
 #pragma GCC unroll 8
         for (int v = 0; v < Vectors; ++v)
-            totals[v] += at(tap + v * width) * taps[tap];
+            totals[v] += load_wide(in + tap + v * width, samples) * taps[tap];
 #pragma GCC unroll 8
     for (int v = 0; v < Vectors; ++v)
-        __builtin_memcpy(floats(out) + 2 * v * width, totals + v, sizeof(widest));
+        store_wide(out + v * width, totals[v], samples);
 }
 
 static void filter(const cfloat* in, const float* taps, int n_taps, cfloat* out, int count)
 {
-    constexpr int width = sizeof(widest) / (2 * sizeof(float));
+    constexpr int batch = 8 * wide_samples;
     int at = 0;
-    for (; at + 8 * width <= count; at += 8 * width)
-        filter_at<8>(in + at, taps, n_taps, out + at);
-    for (; at + width <= count; at += width)
-        filter_at<1>(in + at, taps, n_taps, out + at);
-    for (int i = 2 * at; i < 2 * count; ++i) {
-        float total = 0;
-        for (int tap = 0; tap < n_taps; ++tap)
-            total += floats(in)[i + 2 * tap] * taps[tap];
-        floats(out)[i] = total;
+    for (; at + batch <= count; at += batch) {
+        // The output is often a buffer that another core has just read.
+        for (int i = at + batch; i < at + 2 * batch; i += samples_per_line)
+            __builtin_prefetch(out + i, 1);
+        filter_at<8>(in + at, taps, n_taps, out + at, wide_samples);
     }
+    for (; at < count; at += wide_samples)
+        filter_at<1>(in + at, taps, n_taps, out + at, count - at);
+}
+
+namespace { // so that each instruction set keeps its own member functions
+
+/// A complex factor in double precision.
+struct rotation {
+    double re, im;
+
+    rotation operator*(const rotation& by) const
+    {
+        return {re * by.re - im * by.im, re * by.im + im * by.re};
+    }
+};
+
+} // namespace
+
+static inline rotation rotation_by(double angle)
+{
+    return {__builtin_cos(angle), __builtin_sin(angle)};
 }
 
 static void mix(const cfloat* in, const cfloat& bias, double phase, double step, cfloat* out,
                 int count)
 {
-    // A table turns each sample of a run; a double-precision recursion turns the runs.
-    constexpr int vectors = 8, run = vectors * samples_per_vector;
-    const double step_re = __builtin_cos(step), step_im = __builtin_sin(step);
-    const auto turn = [](double& re, double& im, double by_re, double by_im) {
-        const double next = re * by_re - im * by_im;
-        im = re * by_im + im * by_re;
-        re = next;
-    };
-    float table_re[2 * run], table_im[2 * run];
-    double run_re = 1, run_im = 0;
-    for (int i = 0; i < run; ++i) {
-        table_re[2 * i] = table_re[2 * i + 1] = run_re;
-        table_im[2 * i] = table_im[2 * i + 1] = run_im;
-        turn(run_re, run_im, step_re, step_im);
+    // A table rotates each sample of a vector; a double-precision recursion rotates the vectors.
+    constexpr int vectors = 4, run = vectors * wide_samples;
+    rotation stride = rotation_by(step), start = rotation_by(phase);
+    wide first = repeat(1, 0);
+#pragma GCC unroll 4
+    for (int bit = 1; bit < wide_samples; bit *= 2, stride = stride * stride) {
+        wide is_set{};
+        for (int i = 0; i < 2 * wide_samples; ++i)
+            is_set[i] = (i / 2 & bit) != 0;
+        first = times(first, stride.re, stride.im) * is_set + first * (1 - is_set);
     }
-    const float bias_re = floats(&bias)[0], bias_im = floats(&bias)[1];
-    const lanes biases = {bias_re, bias_im, bias_re, bias_im, bias_re, bias_im, bias_re, bias_im};
-    double re = __builtin_cos(phase), im = __builtin_sin(phase);
+    wide cosines[vectors], sines[vectors];
+    rotation per_run{1, 0};
+    for (int v = 0; v < vectors; ++v, per_run = per_run * stride) {
+        const wide table = times(first, per_run.re, per_run.im);
+        const wide re = table * repeat(1, 0), im = table * repeat(0, 1);
+        cosines[v] = re + swap_axes(re);
+        sines[v] = im - swap_axes(im);
+    }
+    const wide biases = repeat(floats(&bias)[0], floats(&bias)[1]);
     const auto mix_vector = [&](int at, int v, int samples) {
-        const lanes x = load_samples(in + at, samples) - biases;
-        const lanes c = load(table_re + v * n_lanes), s = load(table_im + v * n_lanes);
-        const float a = re, b = im;
-        store_samples(out + at, x * (c * a - s * b) + times_j(x) * (c * b + s * a), samples);
+        const wide x = load_wide(in + at, samples) - biases;
+        store_wide(out + at, times(x * cosines[v] + swap_axes(x) * sines[v], start.re, start.im),
+                   samples);
     };
     int at = 0;
-    for (; at + run <= count; at += run, turn(re, im, run_re, run_im))
+    for (; at + run <= count; at += run, start = start * per_run)
+#pragma GCC unroll 4
         for (int v = 0; v < vectors; ++v)
-            mix_vector(at + v * samples_per_vector, v, samples_per_vector);
-    for (int v = 0; at < count; at += samples_per_vector, ++v)
+            mix_vector(at + v * wide_samples, v, wide_samples);
+    for (int v = 0; at < count; at += wide_samples, ++v)
         mix_vector(at, v, count - at);
+}
+
+static void correlate_chunks(const cfloat* in, const cfloat* wave, int n_chunks, cfloat* out)
+{
+    for (int i = 0; i < n_chunks; ++i, in += chunk_samples) {
+        wide straight{}, crossed{};
+#pragma GCC unroll 4
+        for (int at = 0; at < chunk_samples; at += wide_samples) {
+            const wide a = load_wide(wave + at), b = load_wide(in + at);
+            straight += a * b;
+            crossed += a * swap_axes(b);
+        }
+        add_conj_products(straight, crossed, out[i]);
+    }
+}
+
+static void subtract_chunks(const cfloat* amplitudes, const cfloat* waves, cfloat* stream,
+                            int count)
+{
+    for (int at = 0; at < count; at += wide_samples) {
+        const float* a = floats(amplitudes + at / chunk_samples);
+        const wide early = load_wide(waves + at % chunk_samples),
+                   late = load_wide(waves + chunk_samples + at % chunk_samples);
+        store_wide(stream + at,
+                   load_wide(stream + at, count - at) - (early * a[0] + late * a[2]) -
+                       times_j(early * a[1] + late * a[3]),
+                   count - at);
+    }
 }
 
 static void pack_signs(const float* values, uint8_t* bytes, int n_bytes)
@@ -282,22 +287,11 @@ static void pack_signs(const float* values, uint8_t* bytes, int n_bytes)
 
 static void deal(const cfloat* in, int stride, int count, clanes* out, int out_stride)
 {
-    for (int at = 0; at < count; at += n_lanes, out += out_stride) {
-        const int valid = count - at < n_lanes ? count - at : n_lanes;
-        if (stride == 1) {
-            *out = load_split(in + at, valid);
-            continue;
-        }
-        const float* p = floats(in + at * stride);
-        const auto part = [&](int lane, int axis) {
-            return lane < valid ? p[2 * lane * stride + axis] : 0.0f;
-        };
-        const auto axis = [&](int a) {
-            return lanes{part(0, a), part(1, a), part(2, a), part(3, a),
-                         part(4, a), part(5, a), part(6, a), part(7, a)};
-        };
-        *out = {axis(0), axis(1)};
-    }
+    int at = 0;
+    for (; at + n_lanes <= count; at += n_lanes, out += out_stride)
+        *out = load_split(in + at * stride, stride, n_lanes);
+    if (at < count)
+        *out = load_split(in + at * stride, stride, count - at);
 }
 
 } // namespace gr::ostbc_blind

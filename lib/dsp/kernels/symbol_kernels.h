@@ -164,12 +164,10 @@ static inline void llrs_of(const alphabet_view& points, const evidence& e, lanes
     }
 }
 
-/// Writes `count` lanes to symbols first, first + stride, ...
-static inline void write_symbols(const alphabet_view& points, const evidence& e, int count,
-                                 long first, int stride, const symbol_outputs& out)
+/// Writes `count` lanes to symbols first, first + stride, ... `e` serves only the soft symbols.
+static inline void write_symbols(const alphabet_view& points, const evidence& e, const lanes* llr,
+                                 int count, long first, int stride, const symbol_outputs& out)
 {
-    lanes llr[max_bits];
-    llrs_of(points, e, llr);
     const int bits = points.bits;
     float* to = out.llr + first * bits;
     if (bits == 2)
@@ -196,9 +194,22 @@ static inline void write_symbols(const alphabet_view& points, const evidence& e,
     }
 }
 
+static void write_symbols(const alphabet_view& points, const evidence& e, int count, long first,
+                          int stride, const symbol_outputs& out)
+{
+    lanes llr[max_bits];
+    llrs_of(points, e, llr);
+    write_symbols(points, e, llr, count, first, stride, out);
+}
+
 static inline int lanes_left(int count, int at)
 {
     return count - at < n_lanes ? count - at : n_lanes;
+}
+
+static inline float sum_of_first(lanes values, int count)
+{
+    return sum(lanes{0, 1, 2, 3, 4, 5, 6, 7} < float(count) ? values : lanes{});
 }
 
 static void demap_blocks(const alphabet_view& points, const evidence* symbols, int n_blocks,
@@ -233,29 +244,12 @@ static inline evidence evidence_of(const clanes& soft, lanes precision)
     return {soft * (2 * precision), {precision, precision}};
 }
 
-static float soft_decide(const alphabet_view& points, const cfloat* soft, float precision,
-                         cfloat* mean, int count)
-{
-    const lanes index = {0, 1, 2, 3, 4, 5, 6, 7};
-    lanes variance{};
-    for (int at = 0; at < count; at += n_lanes) {
-        const int valid = lanes_left(count, at);
-        const posterior p =
-            posterior_of(points, evidence_of(load_split(soft + at, valid), splat(precision)));
-        store_split(mean + at, p.mean, valid);
-        variance += index < float(valid) ? p.square.re + p.square.im - norm(p.mean) : lanes{};
-    }
-    return sum(variance);
-}
-
 static void demap(const alphabet_view& points, const cfloat* soft, const float* precision,
                   int count, const symbol_outputs& out)
 {
     for (int at = 0; at < count; at += n_lanes) {
         const int valid = lanes_left(count, at);
-        lanes precisions{};
-        for (int lane = 0; lane < valid; ++lane)
-            precisions[lane] = precision[at + lane];
+        const lanes precisions = load_first(precision + at, valid);
         write_symbols(points, evidence_of(load_split(soft + at, valid), precisions), valid, at, 1,
                       out);
     }
@@ -290,21 +284,26 @@ static inline posterior posterior_of(const alphabet_view& points, const lanes* l
 static float remap(const alphabet_view& points, const float* llr, int count, cfloat* mean,
                    cfloat* square)
 {
-    const lanes index = {0, 1, 2, 3, 4, 5, 6, 7};
-    lanes variance{};
+    float variance = 0;
     for (int at = 0; at < count; at += n_lanes) {
         const int valid = lanes_left(count, at);
-        lanes bits[max_bits] = {};
-        for (int lane = 0; lane < valid; ++lane)
+        lanes bits[max_bits];
+        const float* first = llr + long(at) * points.bits;
+        if (points.bits == 2) {
+            const clanes pairs = load_split(reinterpret_cast<const cfloat*>(first), valid);
+            bits[0] = pairs.re;
+            bits[1] = pairs.im;
+        } else {
             for (int bit = 0; bit < points.bits; ++bit)
-                bits[bit][lane] = *llr++;
+                bits[bit] = load_strided(first + bit, points.bits, valid);
+        }
         const posterior p = posterior_of(points, bits);
         if (square)
             store_split(square + at, p.square, valid);
         store_split(mean + at, p.mean, valid);
-        variance += index < float(valid) ? p.square.re + p.square.im - norm(p.mean) : lanes{};
+        variance += sum_of_first(p.square.re + p.square.im - norm(p.mean), valid);
     }
-    return sum(variance);
+    return variance;
 }
 
 static bit_sums weigh_bits(const float* llr, int count)

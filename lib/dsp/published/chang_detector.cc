@@ -77,13 +77,13 @@ MatrixXcd chang_detector::estimate() const
         MatrixXcd part = detect(g);
         if (guide.size() == 0) {
             const MatrixXcd rows = d_basis(g.carriers, Eigen::all);
-            guide = d_basis * solve_hermitian(rows.adjoint() * rows, rows.adjoint() * part);
+            guide = product(d_basis, least_squares(rows, part));
         } else {
             part = best_rotation(d_rotations, part, guide(g.carriers, Eigen::all));
         }
         channel(g.carriers, Eigen::all) = part;
     }
-    return d_basis * MatrixXcd(d_basis.adjoint() * channel);
+    return product(d_basis, product(d_basis.adjoint(), channel));
 }
 
 } // namespace gr::ostbc_blind

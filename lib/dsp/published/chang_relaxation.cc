@@ -52,11 +52,11 @@ VectorXd round_relaxation(const MatrixXd& factor, const MatrixXd& relaxed, bool 
     };
     std::mt19937 random(2);
     MatrixXd signs =
-        signs_of(relaxed.transpose() * gaussian_matrix(relaxed.rows(), n_draws, random));
+        signs_of(product(relaxed.transpose(), gaussian_matrix(relaxed.rows(), n_draws, random)));
     for (int iteration = 0; local_search && iteration < n_sign_iterations; ++iteration)
-        signs = signs_of(factor * MatrixXd(factor.transpose() * signs));
+        signs = signs_of(product(factor, product(factor.transpose(), signs)));
     Eigen::Index best = 0;
-    MatrixXd(factor.transpose() * signs).colwise().squaredNorm().maxCoeff(&best);
+    product(factor.transpose(), signs).colwise().squaredNorm().maxCoeff(&best);
     return signs.col(best);
 }
 

@@ -11,7 +11,7 @@ bool sees_offset(const code& c, int n_rx)
         as_complex(gaussian_matrix(2 * c.n_tx() * n_rx, 1, random)).reshaped(c.n_tx(), n_rx);
     MatrixXcd blocks(32, c.n_slots() * n_rx);
     for (auto row : blocks.rowwise()) {
-        const MatrixXcd block = c.matrix(gaussian_matrix(c.n_dims(), 1, random)) * channel;
+        const MatrixXcd block = product(c.matrix(gaussian_matrix(c.n_dims(), 1, random)), channel);
         row = block.transpose().reshaped().transpose();
     }
     const offset_criterion criterion(c, blocks, VectorXd::Ones(c.n_dims()));
@@ -67,8 +67,8 @@ VectorXcd flat_estimates::pilot_channel(span s, double cfo) const
 
 VectorXcd flat_estimates::from_pilots(const MatrixXd& subspace, span s, double cfo) const
 {
-    const VectorXd weights = subspace.transpose() * as_real(pilot_channel(s, cfo));
-    return as_complex(weights.norm() > 0 ? VectorXd(subspace * weights.normalized())
+    const VectorXd weights = product(subspace.transpose(), as_real(pilot_channel(s, cfo)));
+    return as_complex(weights.norm() > 0 ? VectorXd(product(subspace, weights.normalized()))
                                          : VectorXd(subspace.col(0)));
 }
 
@@ -91,7 +91,7 @@ std::vector<VectorXcd> flat_estimates::spread_over(const MatrixXd& subspace, spa
     const VectorXcd pilots = pilot_channel(s, cfo);
     std::vector<VectorXcd> channels;
     for (const auto& direction : directions.colwise())
-        channels.push_back(aligned(as_complex(subspace * direction.normalized()), pilots));
+        channels.push_back(aligned(as_complex(product(subspace, direction.normalized())), pilots));
     return channels;
 }
 

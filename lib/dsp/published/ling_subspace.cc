@@ -19,13 +19,13 @@ delay_subspace::delay_subspace(const delay_format& format, const block_rows& rec
         for (int rx = 0; rx < d_n_rx; ++rx)
             stacked.middleRows(rx * length, length) =
                 received[rx].middleCols(part * per_part, per_part).cast<cdouble>();
-        const auto pairs = eigen_hermitian(stacked * stacked.adjoint());
+        const auto pairs = eigen_hermitian(product(stacked, stacked.adjoint()));
         const MatrixXcd noise = pairs.vectors.rightCols(size - n_signal);
         d_noise_var += pairs.values.tail(size - n_signal).mean() /
                        (std::max(per_part - n_signal, 1) * format.n_parts());
 
         // The columns of H are shifts of its first, so the form sums the projector's diagonals.
-        const MatrixXcd projector = noise * noise.adjoint();
+        const MatrixXcd projector = product(noise, noise.adjoint());
         MatrixXcd form = MatrixXcd::Zero(size, size);
         for (int shift = 0; shift < format.symbols_per_block; ++shift)
             for (int j = 0; j < size; ++j) {
@@ -47,8 +47,7 @@ VectorXcd delay_subspace::eliminate(const MatrixXcd& vectors, const std::vector<
 {
     const MatrixXcd others = vectors.rightCols(vectors.cols() - 1);
     const MatrixXcd rows = others(zeros, Eigen::all), target = vectors(zeros, 0);
-    return vectors.col(0) -
-           others * solve_hermitian(rows.adjoint() * rows, rows.adjoint() * target);
+    return vectors.col(0) - product(others, least_squares(rows, target));
 }
 
 /// The entries of the stacked vector that an antenna's taps occupy, in [rx][tap] order.

@@ -18,7 +18,7 @@ pilot_estimator::pilot_estimator(const block_grid& grid, const channel_basis& ba
         rows.row(i) = d_norms[i] * factor.row(d_blocks[i] % grid.n_positions());
     }
     d_seen = principal_columns(rows, 1e-10);
-    d_spread = factor * MatrixXcd(rows.adjoint() * d_seen.vectors);
+    d_spread = product(factor, product(rows.adjoint(), d_seen.vectors));
 }
 
 /// Row i is the channel at pilot i times that pilot's norm, plus white noise.
@@ -46,7 +46,7 @@ double pilot_estimator::best_offset() const
         const VectorXcd turns =
             times.unaryExpr([&](double t) { return phasor((d_cfo_range.centre() - cfo) * t); });
         const MatrixXcd turned = turns.asDiagonal() * still;
-        return MatrixXcd(d_seen.vectors.leftCols(strong).adjoint() * turned).squaredNorm();
+        return product(d_seen.vectors.leftCols(strong).adjoint(), turned).squaredNorm();
     };
     return scan_peak(captured, d_cfo_range, 1 / duration);
 }
@@ -55,7 +55,7 @@ channel_state pilot_estimator::estimate() const
 {
     const double cfo = best_offset();
     const MatrixXcd rows = observations(cfo);
-    const MatrixXcd inside = d_seen.vectors.adjoint() * rows;
+    const MatrixXcd inside = product(d_seen.vectors.adjoint(), rows);
     const double power = rows.squaredNorm() / (d_norms.squaredNorm() * rows.cols()) + 1e-200;
     double ratio = 0; // of the noise to the power of a link
     if (d_lmmse) {
@@ -69,7 +69,7 @@ channel_state pilot_estimator::estimate() const
         ratio = std::exp(golden_peak(likelihood, {std::log(1e-4), std::log(10.0)}, 12));
     }
     const VectorXd gains = (d_seen.values.array() + ratio).inverse();
-    return {d_grid.to_field(d_spread * MatrixXcd(gains.asDiagonal() * inside)),
+    return {d_grid.to_field(product(d_spread, gains.asDiagonal() * inside)),
             {},
             cfo,
             d_grid.centre_of(d_grid.whole()),
@@ -78,8 +78,8 @@ channel_state pilot_estimator::estimate() const
 
 MatrixXcd pilot_estimator::least_squares() const
 {
-    const MatrixXcd inside = d_seen.vectors.adjoint() * observations(0);
-    return d_spread * MatrixXcd(d_seen.values.cwiseInverse().asDiagonal() * inside);
+    const MatrixXcd inside = product(d_seen.vectors.adjoint(), observations(0));
+    return product(d_spread, d_seen.values.cwiseInverse().asDiagonal() * inside);
 }
 
 MatrixXcd pilot_estimator::best_combination(const std::vector<MatrixXcd>& channels) const
@@ -92,8 +92,8 @@ MatrixXcd pilot_estimator::best_combination(const std::vector<MatrixXcd>& channe
             expected.row(i) = d_norms[i] * channels[j].row(d_blocks[i] % d_grid.n_positions());
         model.col(j) = as_real(expected.reshaped());
     }
-    const VectorXd weights =
-        solve_symmetric(model.transpose() * model, model.transpose() * as_real(rows.reshaped()));
+    const VectorXd weights = solve_symmetric(product(model.transpose(), model),
+                                             product(model.transpose(), as_real(rows.reshaped())));
     MatrixXcd total = MatrixXcd::Zero(channels[0].rows(), channels[0].cols());
     for (size_t j = 0; j < channels.size(); ++j)
         total += weights[j] * channels[j];

@@ -57,7 +57,7 @@ MatrixXd subspace_estimator::covariance(int carrier) const
     MatrixXd columns(2 * d_grid.block_code().n_slots() * d_grid.n_rx(), d_grid.n_groups());
     for (int p = 0; p < d_grid.n_groups(); ++p)
         columns.col(p) = as_real(d_grid.block(p * d_grid.n_positions() + carrier).reshaped());
-    return columns * columns.transpose() / d_grid.n_groups();
+    return product(columns, columns.transpose()) / d_grid.n_groups();
 }
 
 double subspace_estimator::noise_var() const
@@ -170,8 +170,8 @@ MatrixXd subspace_estimator::over_taps(const std::vector<quadratic_form>& forms)
                        cols = Eigen::seqN(b, n_taps, n_links);
             const MatrixXcd first = hermitian.asDiagonal() * d_basis;
             const MatrixXcd second = symmetric.asDiagonal() * d_basis.conjugate();
-            total.hermitian(rows, cols) = MatrixXcd(d_basis.adjoint() * first);
-            total.symmetric(rows, cols) = MatrixXcd(d_basis.adjoint() * second);
+            total.hermitian(rows, cols) = product(d_basis.adjoint(), first);
+            total.symmetric(rows, cols) = product(d_basis.adjoint(), second);
         }
     return total.real_matrix();
 }
@@ -180,8 +180,8 @@ MatrixXcd subspace_estimator::response(const VectorXd& taps) const
 {
     require(taps.size() == 2 * d_grid.n_links() * d_basis.cols(),
             "the solver's answer has the wrong size");
-    return d_basis *
-           MatrixXcd(as_complex(taps).reshaped(d_grid.n_links(), d_basis.cols()).transpose());
+    return product(d_basis,
+                   as_complex(taps).reshaped(d_grid.n_links(), d_basis.cols()).transpose());
 }
 
 /// Remark 4.3.6: the pilots choose a channel from the blind subspace.

@@ -8,7 +8,7 @@ namespace gr::ostbc_blind {
 
 offset_criterion::offset_criterion(const code& c, MatrixXcd blocks, const VectorXd& weights)
     : d_n_slots(c.n_slots()), d_n_tx(c.n_tx()), d_n_rx(blocks.cols() / c.n_slots()),
-      d_blocks(std::move(blocks)), d_covariance(d_blocks.transpose() * d_blocks.conjugate())
+      d_blocks(std::move(blocks)), d_covariance(product(d_blocks.transpose(), d_blocks.conjugate()))
 {
     MatrixXcd entries(d_n_slots * d_n_tx, c.n_dims());
     for (int dim = 0; dim < c.n_dims(); ++dim)
@@ -50,7 +50,7 @@ MatrixXd offset_criterion::matrix(double offset) const
     for (Eigen::Index p = 1; p < turns.size(); ++p)
         turns[p] = turns[p - 1] * step;
     const MatrixXcd turned = turns.asDiagonal() * d_blocks;
-    return assemble(offset, d_blocks.transpose() * turned);
+    return assemble(offset, product(d_blocks.transpose(), turned));
 }
 
 std::vector<double> offset_criterion::peaks(interval range, size_t most, int steps) const

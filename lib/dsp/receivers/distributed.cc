@@ -76,15 +76,15 @@ private:
         d_noise_var = std::max<float>(residual / freedom, noise_floor * d_power);
     }
 
-    void detect(int n_blocks, bool want_soft, frame_result& result)
+    void detect(int n_blocks, bool want_symbols, frame_result& result)
     {
-        d_detector.detect(d_streams, d_links, d_noise_var, 0, n_blocks, want_soft, result);
+        d_detector.detect(d_streams, d_links, d_noise_var, 0, n_blocks, want_symbols, result);
     }
 
     /// Detects the first blocks, and takes the decisions for training. Returns the samples known.
     int adopt_decisions(int n_blocks, frame_result& result)
     {
-        detect(n_blocks, false, result);
+        detect(n_blocks, true, result);
         cfloat* columns[max_tx];
         for (int tx = 0; tx < d_n_tx; ++tx)
             columns[tx] = &d_sent(0, tx);

@@ -72,7 +72,7 @@ void grid_demodulator::detect_differentially(const frame_context& context, frame
             d_grid.block(block - lag).transpose().reshaped() / std::sqrt(n_symbols);
         const double gain = channel.squaredNorm();
         const VectorXd dims =
-            (d_grid.snapshots(block).adjoint() * channel).real() / (gain + 1e-200);
+            product(d_grid.snapshots(block).adjoint(), channel).real() / (gain + 1e-200);
         for (int k = 0, at = block * n_symbols; k < n_symbols; ++k, ++at) {
             soft[at] = cfloat(dims[k], c.is_real() ? 0 : dims[n_symbols + k]);
             gains[at] = gain;

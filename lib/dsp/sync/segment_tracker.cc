@@ -251,6 +251,7 @@ const segment_context* segment_tracker::follow()
         d_front.find_strong_tones(d_clock.time);
     d_front.measure_dc(d_clock.time, d_clock.next_time(), is_new);
 
+    std::swap(d_last_closing, d_context.closing);
     const auto before = std::tuple(d_clock, d_offset, d_offset_readings, d_placement);
     std::optional<outcome> found = measure_segment(is_new);
     const bool is_reweighed = found && found->is_reweighed;
@@ -269,15 +270,17 @@ const segment_context* segment_tracker::follow()
         return {};
     }
 
-    if (d_settings.common_offset)
-        sound(opening_symbol(), false, true, d_context.opening);
-    else
+    d_context.follows = d_follows && !d_has_jumped && !is_reweighed && !found->is_reweighed;
+    if (!d_settings.common_offset)
         d_context.opening.taps.clear();
+    else if (d_context.follows && d_front.found().tones == 0)
+        carry_sounding_over(std::get<symbol_resampler::placement>(before).offset);
+    else
+        sound(opening_symbol(), false, true, d_context.opening);
     if (!d_settings.common_offset || !found->is_continuous)
         d_context.closing.taps.clear();
     else if (d_front.directions.weights().size())
         sound(closing_symbol(), found->is_closed, true, d_context.closing);
-    d_context.follows = d_follows && !d_has_jumped && !is_reweighed && !found->is_reweighed;
 
     d_follows = found->is_continuous;
     d_has_jumped = found->next && !found->is_steady && d_settings.common_offset;
@@ -329,6 +332,18 @@ void segment_tracker::sound(double first_symbol, bool closing, bool whitened, so
                     columns_of(d_word.received).data(), whitened);
     d_sounder.measure(d_word.received, closing, out);
     out.time += first_symbol;
+}
+
+/// The word that closed the segment before opens this one, as seen through the new offset.
+void segment_tracker::carry_sounding_over(double earlier_offset)
+{
+    sounding& opening = d_context.opening;
+    std::swap(opening, d_last_closing);
+    opening.time += opening_symbol() - closing_symbol();
+    const cfloat rotation(
+        phasor((earlier_offset - d_placement.offset) * opening.time * d_placement.period));
+    for (cfloat& tap : opening.taps)
+        tap *= rotation;
 }
 
 /// Sounds a word without the antennas' weights, and shows the front end what its links leave

@@ -62,6 +62,7 @@ private:
     double closing_symbol() const;
     void place(double start, double end);
     void sound(double first_symbol, bool closing, bool whitened, sounding& out);
+    void carry_sounding_over(double earlier_offset);
     bool learn_interference(double first_symbol, bool closing, sounding& out);
     void discard(long position);
 
@@ -87,6 +88,7 @@ private:
     int d_offset_readings = 0;
     bool d_follows = false, d_has_jumped = false;
     segment_context d_context;
+    sounding d_last_closing;
     word_residual d_word;
     float d_word_noise = 0; ///< of the last word whose residual was looked at
 

@@ -23,7 +23,20 @@ void accumulate(const VectorXf& values, VectorXd& cumulative)
     }
 }
 
-int block_size_for(int reach) { return std::max(next_power_of_two(3L * reach), 2048); }
+using in_doubles = boost::math::policies::policy<boost::math::policies::promote_double<false>>;
+/// The threshold stays below this, which a word through a link with echoes can still reach.
+constexpr double highest_threshold = 0.9;
+/// Where the probability underflows, so much slope leads the search back towards lower shares.
+constexpr double tie_breaker = 1e-3;
+/// An antenna counts as live from this share of a typical one's weight.
+constexpr double live_share = 0.8;
+
+/// Blocks overlap by `reach`, so this wastes a third at the most; and short transforms are slow.
+int block_size_for(int reach)
+{
+    constexpr int reaches = 3, shortest = 2048;
+    return std::max(next_power_of_two(long(reaches) * reach), shortest);
+}
 
 } // namespace
 
@@ -36,19 +49,21 @@ detection_threshold::detection_threshold(const air_format& format, const sync_se
     for (int count = 1; count <= settings.n_rx; ++count) {
         const double links = count * format.n_tx;
         const auto closeness = [&](double share) {
-            return -std::abs(std::log(boost::math::ibetac(links * inside, links * outside, share) +
+            return -std::abs(std::log(boost::math::ibetac(links * inside, links * outside, share,
+                                                          in_doubles()) +
                                       1e-300) -
                              std::log(false_alarm)) -
-                   1e-3 * share;
+                   tie_breaker * share;
         };
-        d_by_count.push_back(golden_peak(closeness, {inside / (inside + outside), 0.9}, 30));
+        d_by_count.push_back(
+            golden_peak(closeness, {inside / (inside + outside), highest_threshold}, 30));
     }
 }
 
 double detection_threshold::for_antennas(const VectorXd& energies) const
 {
     const double count = energies.sum() * energies.sum() / (energies.squaredNorm() + 1e-300);
-    return d_by_count[std::clamp<int>(count + 0.2, 1, d_by_count.size()) - 1];
+    return d_by_count[std::clamp<int>(count + 1 - live_share, 1, d_by_count.size()) - 1];
 }
 
 word_finder::word_finder(const air_format& format, const sync_settings& settings)
@@ -148,15 +163,21 @@ word_finder::outcome word_finder::pair_up(int first)
     const int half = d_format.word_samples() / 2;
     int up = first, down = first;
     double best = -1;
-    for (int u = first; u <= first + half; ++u)
+    const int reach = 2 * d_shift, lowest = first - half - reach;
+    d_down_gathered.resize(3 * half + 2 * reach + 1);
+    for (int i = 0; i < d_down_gathered.size(); ++i)
+        d_down_gathered[i] = gathered(d_down_energy, lowest + i);
+    const double greatest = d_down_gathered.maxCoeff();
+    for (int u = first; u <= first + half; ++u) {
+        const double own = gathered(d_up_energy, u);
         for (const int side : {half, -half})
-            for (int d = u + side - 2 * d_shift; d <= u + side + 2 * d_shift; ++d)
-                if (const double total = gathered(d_up_energy, u) + gathered(d_down_energy, d);
-                    total > best) {
+            for (int d = u + side - reach; d <= u + side + reach && own + greatest > best; ++d)
+                if (const double total = own + d_down_gathered[d - lowest]; total > best) {
                     best = total;
                     up = u;
                     down = d;
                 }
+    }
     if (up > first + d_format.chirp_samples / 2) // a stronger one may lie further on
         return {{}, up - d_margin - d_window};
     if (!passes(d_up_energy, up) || !passes(d_down_energy, down) ||

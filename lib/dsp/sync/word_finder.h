@@ -78,6 +78,7 @@ private:
     MatrixXcf d_spectra;
     VectorXf d_powers;
     VectorXd d_energy, d_up_energy, d_down_energy; ///< cumulative over time
+    VectorXd d_down_gathered;
     double d_threshold = 1;
 };
 

@@ -14,6 +14,14 @@ constexpr double foreign_share = 0.3, foreign_deviations = 7;
 /// The weight of the peaks' distance, as a Gaussian prior of 3 radians over a chirp.
 constexpr double coarse_precision = 0.05;
 
+/// The offsets that are tried part by so many radians over a word: a twelfth of a peak's width.
+constexpr double offset_grid = 0.5;
+/// Radians over a chirp. Peaks that part by less than the first are where they were expected; once
+/// locked, noise may part them by up to the second.
+constexpr double parted_peaks = 1, parted_by_noise = 2;
+/// The chirps' sidelobes leave at least 1 % of a word's energy outside its peaks.
+constexpr double greatest_share = 0.99;
+
 /// There is one place to look, not one for every sample, so the bar can be lower.
 constexpr double false_alarm = 1e-2;
 
@@ -25,10 +33,14 @@ constexpr double faint = 0.85;
 constexpr int settled_readings = 6;
 constexpr double clearly_better = 1.15;
 
+/// Half a window and half as much again for its skirts, the clock's drift with a margin, and the
+/// rounding of the time; in whole vectors.
 int reach_for(const air_format& format, const sync_settings& settings)
 {
+    constexpr double windows = 0.75, drifts = 1.2, rounding = 2;
     const double drift = settings.max_clock * format.segment_samples();
-    return 8 * std::ceil((0.75 * settings.window_samples + 1.2 * drift + 2) / 8);
+    return n_lanes *
+           std::ceil((windows * settings.window_samples + drifts * drift + rounding) / n_lanes);
 }
 
 } // namespace
@@ -38,8 +50,9 @@ word_meter::word_meter(const air_format& format, const sync_settings& settings)
       d_n_lags(2 * d_reach), d_thresholds(format, settings, false_alarm / d_n_lags),
       d_filters(format.chirp_samples + 1, 4),
       d_correlations(2 * d_n_lags, 2 * format.n_tx * settings.n_rx),
-      d_mixed(format.word_samples() + d_n_lags), d_lags(d_n_lags), d_sources(d_filters.rows()),
-      d_energies(d_correlations.cols())
+      d_powers(d_correlations.rows(), d_correlations.cols()), d_profile(2 * d_n_lags),
+      d_mask(2 * d_n_lags), d_mixed(format.word_samples() + d_n_lags), d_lags(2 * d_n_lags),
+      d_sources(d_filters.rows()), d_energies(d_correlations.cols())
 {
     for (int half_step = 0; half_step < 2; ++half_step) {
         const VectorXcf chirp =
@@ -50,64 +63,78 @@ word_meter::word_meter(const air_format& format, const sync_settings& settings)
 }
 
 /// Fills d_correlations, and returns each antenna's energy.
-VectorXd word_meter::correlate(const cfloat* const* streams, const cfloat* dc, long first,
-                               double offset, bool closing)
+const VectorXd& word_meter::correlate(const cfloat* const* streams, const cfloat* dc, long first,
+                                      double offset, bool closing)
 {
     const int n_rx = d_settings.n_rx, n_tx = d_format.n_tx;
-    VectorXd energies = VectorXd::Zero(n_rx);
+    d_antenna_energies.setZero(n_rx);
     for (int rx = 0; rx < n_rx; ++rx) {
         kernels().mix(streams[rx] + first, dc[rx], 0, -offset, d_mixed.data(), d_mixed.size());
         for (int slot = 0; slot < 2 * n_tx; ++slot) {
-            energies[rx] += d_energies[slot * n_rx + rx] = kernels().energy(
+            d_antenna_energies[rx] += d_energies[slot * n_rx + rx] = kernels().energy(
                 &d_mixed[d_reach + slot * d_format.chirp_samples], d_format.chirp_samples);
             for (size_t tap = 0; tap < d_sources.size(); ++tap)
                 d_sources[tap] = &d_mixed[slot * d_format.chirp_samples + tap];
             const bool down = (slot >= n_tx) != closing;
-            for (int half_step = 0; half_step < 2; ++half_step) {
+            for (int half_step = 0; half_step < 2; ++half_step)
                 kernels().combine(d_sources.data(), &d_filters(0, 2 * down + half_step),
-                                  d_sources.size(), d_lags.data(), d_n_lags);
-                d_correlations(Eigen::seqN(half_step, d_n_lags, 2), slot * n_rx + rx) = d_lags;
-            }
+                                  d_sources.size(), &d_lags[half_step * d_n_lags], d_n_lags);
+            kernels().zip(d_lags.data(), 2, d_n_lags, &d_correlations(0, slot * n_rx + rx));
         }
     }
-    return energies;
+    d_powers.setZero();
+    kernels().add_powers(d_correlations.data(), d_correlations.size(), d_powers.data());
+    return d_antenna_energies;
+}
+
+/// Puts the delay profile of some links in d_profile. Returns the start and the sum of the window
+/// that holds most of it.
+std::pair<int, float> word_meter::best_window(int first_link, int n_links)
+{
+    const int window = 2 * d_settings.window_samples;
+    d_profile = d_powers.col(first_link);
+    for (int link = first_link + 1; link < first_link + n_links; ++link)
+        d_profile += d_powers.col(link);
+    std::pair<int, float> best{0, d_profile.head(window).sum()};
+    double total = best.second;
+    for (int at = window; at < d_profile.size(); ++at)
+        if ((total += d_profile[at] - d_profile[at - window]) > best.second)
+            best = {at - window + 1, total};
+    return best;
 }
 
 /// The centre of the delay profile of some links, above its noise and its sidelobes.
 /// `energy` is that of the samples from which it came.
-word_meter::peak word_meter::find_peak(int first_link, int n_links, double energy) const
+word_meter::peak word_meter::find_peak(int first_link, int n_links, double energy)
 {
     const int window = 2 * d_settings.window_samples;
-    const VectorXf profile = d_correlations.middleCols(first_link, n_links).rowwise().squaredNorm();
-    float gathered = 0;
-    int start = 0;
-    for (int at = 0; at + window <= profile.size(); ++at)
-        if (const float total = profile.segment(at, window).sum(); total > gathered) {
-            gathered = total;
-            start = at;
-        }
-    const float top = profile.segment(start, window).maxCoeff();
+    const auto [start, gathered] = best_window(first_link, n_links);
+    const float top = d_profile.segment(start, window).maxCoeff();
     const float noise = std::max(energy - gathered, 0.0) / (2 * d_format.chirp_samples);
-    const float level = std::min(sidelobe_level * top + noise_level * noise, 0.5f * top);
-    peak found{0, 0, gathered, gathered / (energy + 1e-300), (profile.array() - level).max(0)};
-    found.weights.head(std::max(start - window / 2, 0)).setZero();
-    found.weights.tail(std::max<int>(profile.size() - start - window - window / 2, 0)).setZero();
-    found.weights /= found.weights.sum();
-    const Eigen::ArrayXf lags = Eigen::ArrayXf::LinSpaced(profile.size(), 0, profile.size() - 1);
-    found.centre = (found.weights.array() * lags).sum();
-    found.spread = (found.weights.array() * (lags - float(found.centre)).square()).sum();
-    return found;
+    const float level = std::min(sidelobe_level * top + noise_level * noise, top / 2);
+    const int end = std::min<int>(start + window + window / 2, d_profile.size());
+    double total = 0, first = 0, second = 0;
+    for (int lag = std::max(start - window / 2, 0); lag < end; ++lag)
+        if (const double weight = d_profile[lag] - level; weight > 0) {
+            total += weight;
+            first += weight * lag;
+            second += weight * lag * lag;
+            d_mask[lag] = 1;
+        }
+    const double centre = first / total;
+    return {centre, std::max(second / total - centre * centre, 0.0), gathered,
+            gathered / (energy + 1e-300)};
 }
 
 /// A word that has slipped by whole chirps still shows peaks, with antennas in each other's slots.
 /// But some slot then holds data or the opposite chirp: much more than noise, and no peak.
-bool word_meter::has_slipped() const
+bool word_meter::has_slipped()
 {
     const int n_rx = d_settings.n_rx, n_slots = 2 * d_format.n_tx;
     Eigen::Array<double, Eigen::Dynamic, 1, 0, 2 * max_tx> gathered(n_slots), rest(n_slots);
     for (int slot = 0; slot < n_slots; ++slot) {
         const double energy = d_energies.segment(slot * n_rx, n_rx).sum();
-        gathered[slot] = find_peak(slot * n_rx, n_rx, energy).gathered;
+        gathered[slot] = best_window(slot * n_rx, n_rx).second;
         rest[slot] = std::max(energy - gathered[slot], 0.0);
     }
     const double noise = rest.minCoeff(), cells = n_rx * d_format.band * d_format.chirp_samples;
@@ -118,33 +145,36 @@ bool word_meter::has_slipped() const
 
 /// The offset from the phase between each antenna's two chirps, nearest to `coarse`; and how much
 /// of their energy agrees with it.
-std::pair<double, double> word_meter::fine_offset(const VectorXf& weights, double coarse) const
+std::pair<double, double> word_meter::fine_offset(double coarse)
 {
     const int n_rx = d_settings.n_rx, n_tx = d_format.n_tx, length = d_format.chirp_samples;
-    const VectorXcf mask = (weights.array() > 0).cast<float>().cast<cfloat>();
-    VectorXcd turns = VectorXcd::Zero(n_tx);
+    cdouble rotations[max_tx] = {};
     for (int tx = 0; tx < n_tx; ++tx)
-        for (int rx = 0; rx < n_rx; ++rx)
-            turns[tx] += cdouble(d_correlations.col(tx * n_rx + rx)
-                                     .cwiseProduct(mask)
-                                     .dot(d_correlations.col((2 * n_tx - 1 - tx) * n_rx + rx)));
-    const auto agreement = [&](double offset) {
-        double total = 0;
+        for (int rx = 0; rx < n_rx; ++rx) {
+            d_lags = d_correlations.col(tx * n_rx + rx).cwiseProduct(d_mask);
+            rotations[tx] += inner(
+                d_lags.data(), &d_correlations(0, (2 * n_tx - 1 - tx) * n_rx + rx), d_lags.size());
+        }
+    // The antennas' two chirps lie an odd number of chirps apart: a polynomial, by Horner's rule.
+    const auto agreement_for = [&](cdouble per_chirp) {
+        cdouble total = 0;
         for (int tx = 0; tx < n_tx; ++tx)
-            total += (turns[tx] * phasor(-offset * (2 * (n_tx - tx) - 1) * length)).real();
-        return total;
+            total = total * per_chirp * per_chirp + rotations[tx];
+        return (total * per_chirp).real();
     };
-    const double step = 0.5 / d_format.word_samples();
-    const auto tapered = [&](double offset) {
-        return agreement(offset) *
-               std::exp(-coarse_precision * std::pow((offset - coarse) * length, 2));
-    };
-    double offset = coarse, highest = tapered(coarse);
-    for (double at = coarse - pi / length; at < coarse + pi / length; at += step)
-        if (const double value = tapered(at); value > highest) {
+    const auto agreement = [&](double offset) { return agreement_for(phasor(-offset * length)); };
+    const double step = offset_grid / d_format.word_samples(), lowest = coarse - pi / length;
+    const cdouble per_step = phasor(-step * length);
+    cdouble per_chirp = phasor(-lowest * length);
+    double offset = coarse, highest = agreement(coarse);
+    for (double at = lowest; at < coarse + pi / length; at += step, per_chirp *= per_step) {
+        double value = agreement_for(per_chirp);
+        if (value > highest && (value *= std::exp(-coarse_precision *
+                                                  std::pow((at - coarse) * length, 2))) > highest) {
             offset = at;
             highest = value;
         }
+    }
     // A peak is as good as a parabola over a step, and then over a tenth of one.
     for (const double span : {step, step / 10}) {
         const double low = agreement(offset - span), high = agreement(offset + span);
@@ -155,7 +185,7 @@ std::pair<double, double> word_meter::fine_offset(const VectorXf& weights, doubl
 }
 
 /// Where links have their own offsets, only the midpoint of a link's own two peaks stays put.
-std::pair<double, double> word_meter::centre_link_by_link() const
+std::pair<double, double> word_meter::centre_link_by_link()
 {
     const int n_rx = d_settings.n_rx, n_tx = d_format.n_tx;
     double total = 1e-300, centre = 0, spread = 0;
@@ -164,8 +194,7 @@ std::pair<double, double> word_meter::centre_link_by_link() const
         const peak early = find_peak(link, 1, d_energies[link]),
                    late = find_peak(mirror, 1, d_energies[mirror]);
         const double both = early.spread + late.spread;
-        const double weight =
-            std::pow(d_correlations.col(link).cwiseAbs2().maxCoeff() / (both + 1), 2);
+        const double weight = std::pow(d_powers.col(link).maxCoeff() / (both + 1), 2);
         if (!(weight > 0))
             continue;
         total += weight;
@@ -191,7 +220,7 @@ std::optional<word_reading> word_meter::measure(const cfloat* const* streams, co
     // Once the peaks have parted, their phases mislead: one meets the other's sidelobe, or an alias
     // fits as well. Noise parts them too, so both offsets get a hearing.
     const double length = d_format.chirp_samples, margin = is_young ? 1 : clearly_better;
-    if (std::abs(best->coarse_offset - expected.offset) * length >= 1)
+    if (std::abs(best->coarse_offset - expected.offset) * length >= parted_peaks)
         hear(best->coarse_offset, best->share < faint ? margin : 1);
     // In a faint word, noise may hide that they have parted.
     if (const double offset = best->offset;
@@ -209,6 +238,7 @@ std::optional<word_meter::trial> word_meter::try_offset(const cfloat* const* str
     const double threshold =
         d_thresholds.for_antennas(correlate(streams, dc, first, expected.offset, closing));
     const int n_links = d_correlations.cols() / 2;
+    d_mask.setZero();
     const peak early = find_peak(0, n_links, d_energies.head(n_links).sum());
     const peak late = find_peak(n_links, n_links, d_energies.tail(n_links).sum());
     if (!(early.share > threshold && late.share > threshold &&
@@ -219,12 +249,13 @@ std::optional<word_meter::trial> word_meter::try_offset(const cfloat* const* str
     const double length = d_format.chirp_samples;
     const double parted = (late.centre - early.centre) / 2 * (closing ? -1 : 1);
     const double coarse = pi * parted * d_format.band / length;
-    const double share = std::min((early.share + late.share) / 2, 0.99);
+    const double share = std::min((early.share + late.share) / 2, greatest_share);
     // A little parting of the peaks may be noise. Far apart, they overlap too little for their
     // phases to be compared.
-    const double likely = share < faint || (locked && std::abs(coarse) * length < 2) ? 0 : coarse;
+    const double likely =
+        share < faint || (locked && std::abs(coarse) * length < parted_by_noise) ? 0 : coarse;
     const auto [step, agreement] = d_settings.common_offset && std::abs(likely) * length < 2 * pi
-                                       ? fine_offset(early.weights + late.weights, likely)
+                                       ? fine_offset(likely)
                                        : std::pair(coarse, 0.0);
 
     const double snr = d_correlations.cols() * length * d_format.band * share / (1 - share);

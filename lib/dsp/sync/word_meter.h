@@ -28,7 +28,6 @@ private:
         double centre; ///< in half samples from the first lag
         double spread; ///< mean square, in half samples
         double gathered, share;
-        VectorXf weights;
     };
 
     struct trial : word_reading {
@@ -39,12 +38,13 @@ private:
 
     std::optional<trial> try_offset(const cfloat* const* streams, const cfloat* dc,
                                     word_estimate expected, bool closing, bool locked);
-    VectorXd correlate(const cfloat* const* streams, const cfloat* dc, long first, double offset,
-                       bool closing);
-    peak find_peak(int first_link, int n_links, double energy) const;
-    bool has_slipped() const;
-    std::pair<double, double> centre_link_by_link() const;
-    std::pair<double, double> fine_offset(const VectorXf& weights, double coarse) const;
+    const VectorXd& correlate(const cfloat* const* streams, const cfloat* dc, long first,
+                              double offset, bool closing);
+    std::pair<int, float> best_window(int first_link, int n_links);
+    peak find_peak(int first_link, int n_links, double energy);
+    bool has_slipped();
+    std::pair<double, double> centre_link_by_link();
+    std::pair<double, double> fine_offset(double coarse);
 
     const air_format d_format;
     const sync_settings d_settings;
@@ -52,9 +52,13 @@ private:
     const detection_threshold d_thresholds;
     MatrixXcf d_filters;      ///< up and down, each at a delay of 0 and of half a sample
     MatrixXcf d_correlations; ///< [lag in half samples][slot * n_rx + rx]
+    MatrixXf d_powers;        ///< of d_correlations
+    VectorXf d_profile;
+    VectorXcf d_mask; ///< 1 at the lags that have counted in a peak
     VectorXcf d_mixed, d_lags;
     std::vector<const cfloat*> d_sources;
     VectorXd d_energies; ///< of the samples behind each column of d_correlations
+    VectorXd d_antenna_energies;
 };
 
 } // namespace gr::ostbc_blind

@@ -16,11 +16,14 @@ constexpr int n_probes = 32;
 /// Taps on each side of the lead: the window of the word's energy, and the skirts of its pulses.
 int tap_reach(const air_format& format, const sync_settings& settings)
 {
+    constexpr double windows = 0.6; // half of one, and a little for the timing's error
+    constexpr int skirt_taps = 2;
     // A link's own offset shifts its chirps in time.
     const double shift = settings.common_offset
                              ? 0
                              : settings.max_offset * format.chirp_samples / (2 * pi * format.band);
-    return std::ceil((0.6 * settings.window_samples + shift) / format.samples_per_symbol) + 2;
+    return std::ceil((windows * settings.window_samples + shift) / format.samples_per_symbol) +
+           skirt_taps;
 }
 
 /// One antenna's word as the synchroniser would deliver it through a link of unit gain.

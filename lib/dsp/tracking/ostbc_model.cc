@@ -29,6 +29,7 @@ ostbc_model::ostbc_model(const ostbc_format& format, int n_rx)
     : d_grid(format, n_rx), d_frame_samples(shape_of(format, n_rx).n_samples),
       d_interference(d_grid)
 {
+    d_state.is_searched = false;
     const code& c = d_grid.block_code();
     const int blocks = d_grid.is_flat() ? n_lanes : 1;
     const float energy = d_grid.powers(0).sum();

@@ -124,7 +124,7 @@ void subcarrier_basis::choose(const VectorXd& profile, double negligible)
     d_shares.head(used) = d_variances.head(used) / d_variances.sum();
     MatrixXcf columns = MatrixXcf::Zero(d_n_carriers, n_dims());
     columns.leftCols(used) =
-        MatrixXcd(d_prior.widest().vectors * pairs.vectors.leftCols(used)).cast<cfloat>();
+        product(d_prior.widest().vectors, pairs.vectors.leftCols(used)).cast<cfloat>();
     d_synthesis = packed(columns.transpose());
     d_analysis = packed(columns.conjugate());
 }

@@ -80,7 +80,7 @@ private:
                 for (int i = 0; i < size * size; ++i)
                     block(i) = entry(i);
                 if (p > 0)
-                    block = block * previous / previous.col(0).norm();
+                    block = block.lazyProduct(previous).eval() / previous.col(0).norm();
                 for (int i = 0; i < size * size; ++i)
                     entry(i) = cfloat(block(i));
                 previous = block;

@@ -1,0 +1,114 @@
+// The delay scheme's equaliser: a banded Cholesky factor, and substitution through it.
+#pragma once
+
+#include "symbol_kernels.h"
+
+namespace gr::ostbc_blind {
+
+static void factorise_band(cfloat* columns, int stride, int size, int bandwidth, float loading)
+{
+    for (int j = 0; j < size; ++j) {
+        cfloat* const column = columns + long(j) * stride;
+        float scale = 0, pivot = 0;
+        for (int at = 0; at <= bandwidth; at += wide_samples) {
+            wide by_real = load_wide(column + at), by_imag{};
+            for (int back = j < bandwidth - at ? j : bandwidth - at; back > 0; --back) {
+                const cfloat* const earlier = column - back * (stride - 1);
+                const wide x = load_wide(earlier + at);
+                by_real -= x * floats(earlier)[0];
+                by_imag += x * floats(earlier)[1];
+            }
+            const wide left = by_real + times_j(by_imag);
+            if (at == 0) {
+                pivot = __builtin_sqrtf((left[0] > 0 ? left[0] : 0) + loading);
+                scale = 1 / pivot;
+            }
+            store_wide(column + at, left * scale);
+        }
+        floats(column)[0] = pivot;
+        floats(column)[1] = 0;
+    }
+}
+
+namespace { // so that each instruction set keeps its own member functions
+
+/// A sum of vectors times numbers. Its four parts do not wait for each other.
+struct weighted_sum {
+    clanes by_real{}, by_imag{};
+
+    void add(const clanes& x, const cfloat* weight)
+    {
+        by_real += x * floats(weight)[0];
+        by_imag += x * floats(weight)[1];
+    }
+    clanes total() const { return {by_real.re - by_imag.im, by_real.im + by_imag.re}; }
+    clanes with_conjugate_weights() const
+    {
+        return {by_real.re + by_imag.im, by_real.im - by_imag.re};
+    }
+};
+
+} // namespace
+
+/// The matched filter, and then L^-1.
+static inline void substitute_forwards(const band_job& job, const clanes* received, clanes* work)
+{
+    for (int j = 0; j < job.size; ++j) {
+        const band_unknown u = job.unknowns[j];
+        const cfloat* tap = job.taps + u.tx * job.n_rx * job.n_taps;
+        weighted_sum matched, earlier;
+        for (int rx = 0; rx < job.n_rx; ++rx)
+            for (int delay = 0; delay < job.n_taps; ++delay)
+                matched.add(received[rx * job.n_rows + u.row + delay], tap++);
+        for (int k = j > job.bandwidth ? j - job.bandwidth : 0; k < j; ++k)
+            earlier.add(work[k], job.factor + long(k) * job.column_stride + (j - k));
+        work[j] = (matched.with_conjugate_weights() - earlier.total()) * u.scale;
+    }
+}
+
+static float solve_band(const band_job& given)
+{
+    const band_job job = given; // a private copy, which the stores below cannot alias
+    clanes *const received = job.scratch, *const work = received + job.n_rx * job.n_rows;
+    lanes* const variances = &work[job.size].re;
+    for (int rx = 0; rx < job.n_rx; ++rx)
+        for (int row = 0; row < job.n_rows; ++row)
+            received[rx * job.n_rows + row] =
+                load_split(job.received[rx] + long(row) * job.row_stride, job.n_blocks);
+    substitute_forwards(job, received, work);
+
+    lanes variance{};
+    for (int j = job.size - 1; j >= 0; --j) { // L^-H, on estimates or on decisions
+        const band_unknown u = job.unknowns[j];
+        const cfloat* const column = job.factor + long(j) * job.column_stride;
+        weighted_sum later;
+        lanes fed_back{};
+        for (int i = job.size - 1 - j < job.bandwidth ? job.size - 1 - j : job.bandwidth; i > 0;
+             --i) {
+            const float* weight = floats(column + i);
+            later.add(work[j + i], column + i);
+            fed_back += variances[j + i] * (weight[0] * weight[0] + weight[1] * weight[1]);
+        }
+        const clanes estimate = (work[j] - later.with_conjugate_weights()) * u.scale;
+        const clanes soft = estimate * (1 / u.bias);
+        const lanes precision =
+            u.bias * u.bias / (u.error * u.bias + fed_back * (u.scale * u.scale));
+        posterior p = posterior_of(job.points, evidence_of(soft, precision));
+        lanes doubt = larger(p.square.re + p.square.im - norm(p.mean), lanes{});
+        variance += doubt;
+        const long at = long(u.row) * job.row_stride;
+        if (job.pilots[u.tx]) {
+            const clanes pilot = load_split(job.pilots[u.tx] + at, job.n_blocks);
+            p.mean = select(pilot.re == pilot.re, pilot, p.mean);
+            doubt = pilot.re == pilot.re ? lanes{} : doubt;
+        }
+        work[j] = job.feeds_back ? p.mean : estimate;
+        variances[j] = job.feeds_back ? doubt : lanes{};
+        store_split(job.soft[u.tx] + at, soft, job.n_blocks);
+        store_split(job.means[u.tx] + at, p.mean, job.n_blocks);
+        store_first(job.precisions[u.tx] + at, precision, job.n_blocks);
+    }
+    return sum_of_first(variance, job.n_blocks);
+}
+
+} // namespace gr::ostbc_blind
