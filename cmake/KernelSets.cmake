@@ -21,7 +21,7 @@ function(add_kernel_sets target)
     endif()
     # GCC copies structures in halves of a vector by default, which stalls the loads that follow.
     check_cxx_compiler_flag(-mmove-max=256 has_move_max)
-    set(avx2 ${fastest} -mavx2 -mfma -mtune=haswell -ffp-contract=fast)
+    set(avx2 ${fastest} -mavx2 -mfma -mprfchw -mtune=haswell -ffp-contract=fast)
     if(has_move_max)
         list(APPEND avx2 -mmove-max=256 -mstore-max=256)
     endif()

@@ -24,6 +24,19 @@ buffered_block::buffered_block() : d_inputs(input_signature()->max_streams())
         set_min_output_buffer(port, roomy * sizeof(gr_complex) / d_outlets[port].item_size);
 }
 
+void buffered_block::double_buffers()
+{
+    for (size_t port = 0; port < d_outlets.size(); ++port)
+        set_min_output_buffer(port, 2 * min_output_buffer(port));
+}
+
+void buffered_block::prefer_units_of(int count)
+{
+    constexpr int fewest_units = 4; // the scheduler offers half of a buffer at the most
+    if (count <= min_output_buffer(0) / fewest_units)
+        set_output_multiple(count);
+}
+
 bool buffered_block::start()
 {
     // The scheduler records each buffer's size as the block's maximum. In the next run, any
@@ -137,7 +150,8 @@ int buffered_block::general_work(int noutput_items, gr_vector_int& ninput_items,
     const int available =
         in.empty() ? 0 : *std::min_element(ninput_items.begin(), ninput_items.end());
     d_busy = true;
-    while (d_busy && drain()) {
+    while (d_busy && drain() &&
+           (output_multiple() == 1 || d_outlets[0].written < d_outlets[0].room)) {
         if (proceed())
             continue;
         if (d_consumed < available) {
@@ -180,7 +194,7 @@ void frame_block::restart()
 int frame_block::absorb(const void* const* inputs, int count)
 {
     if (d_filled == 0) {
-        const int size = size_for(tags_ahead(0, 1));
+        const int size = next_size();
         d_frame_size = size ? size : d_usual_size;
     }
     count = std::min(count, d_frame_size - d_filled);

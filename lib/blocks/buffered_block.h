@@ -36,6 +36,11 @@ protected:
     /// There is no input and no work. Returns true if that has changed.
     virtual bool idle() { return false; }
 
+    /// For a receiver's stages, whose buffers are empty in real time and so add no delay.
+    void double_buffers();
+    /// The block appends so many items at a time. If the buffers allow, it is then called only with
+    /// room for whole units, which spares a copy here and one in the next block.
+    void prefer_units_of(int count);
     /// Whether this call has output that the next block cannot see until it returns.
     bool has_output() const;
     /// Items on the first port that a reader has yet to take.
@@ -84,8 +89,8 @@ protected:
 
     /// The last frame may be short: its items from `valid` on are zero.
     virtual void process(const void* const* frame, int valid) = 0;
-    /// The size of a frame that begins with these tags, if it is not the usual one.
-    virtual int size_for(const std::vector<tag_t>&) const { return 0; }
+    /// The size of the frame that begins at the next item, if it is not the usual one.
+    virtual int next_size() { return 0; }
     int frame_size() const { return d_frame_size; }
     /// The frame's tags, with offsets from its start. process() may remove some.
     std::vector<tag_t> d_frame_tags;

@@ -40,6 +40,7 @@ public:
           d_hertz(symbol_rate / (2 * pi)), d_outputs(outputs), d_tag_frames(tag_frames)
     {
         message_port_register_out(d_port);
+        double_buffers();
         if (feedback && d_scheme->is_tracking())
             d_decoder.emplace(*feedback, d_scheme->shape().layout);
         restart();
@@ -78,9 +79,9 @@ private:
     }
 
     /// A tracker takes a synchroniser's segment whole.
-    int size_for(const std::vector<tag_t>& tags) const override
+    int next_size() override
     {
-        for (const tag_t& tag : tags)
+        for (const tag_t& tag : tags_ahead(0, 1))
             if (const long length = segment_length_of(tag);
                 d_scheme->is_tracking() && length > 0 && length <= max_frame_samples &&
                 length % d_scheme->shape().n_samples == 0)
@@ -92,6 +93,8 @@ private:
     {
         const int length = d_scheme->shape().n_samples;
         d_context.n_frames = frame_size() / length;
+        d_is_listened_to = !pmt::is_null(message_subscribers(d_port));
+        d_context.want_each_channel = d_tag_frames || d_is_listened_to;
         d_results.resize(std::max<size_t>(d_results.size(), d_context.n_frames));
         try {
             const bool is_segment = read_tags();
@@ -237,7 +240,8 @@ private:
             d_untrusted += !r.trusted;
             d_searches += r.searched;
             if (is_credible(r) || !is_credible(d_latest)) {
-                d_latest.channel = r.channel;
+                if (d_context.want_each_channel || &r == d_results.data())
+                    d_latest.channel = r.channel;
                 d_latest.offsets = r.offsets;
                 d_latest.noise_var = r.noise_var;
                 d_latest.snr = r.snr;
@@ -246,8 +250,7 @@ private:
                 d_latest.quality = r.quality;
             }
         }
-        const bool listened_to = !pmt::is_null(message_subscribers(d_port));
-        if (!d_tag_frames && !listened_to)
+        if (!d_context.want_each_channel)
             return;
         const pmt::pmt_t values[] = {pmt::from_long(d_frames - 1),
                                      pmt::init_c32vector(r.channel.size(), r.channel.data()),
@@ -263,10 +266,10 @@ private:
         for (size_t i = 0; i < std::size(values); ++i) {
             for (size_t port = 0; d_tag_frames && port < d_outputs.size(); ++port)
                 add_item_tag(port, output_offset(port), d_keys[i], values[i]);
-            if (listened_to)
+            if (d_is_listened_to)
                 dict = pmt::dict_add(dict, d_keys[i], values[i]);
         }
-        if (listened_to)
+        if (d_is_listened_to)
             message_port_pub(d_port, dict);
     }
 
@@ -284,7 +287,7 @@ private:
     channel_truth d_truth;
     std::vector<frame_result> d_results;
     std::string d_last_failure;
-    bool d_follows = false;
+    bool d_follows = false, d_is_listened_to = false;
     double d_sample = 0, d_samples_per_symbol = 1; ///< where the next frame lay
 
     mutable std::mutex d_mutex;

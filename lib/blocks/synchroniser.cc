@@ -21,6 +21,8 @@ public:
                     ports(settings.n_rx, sizeof(cfloat))),
           d_format(format), d_settings(settings), d_tracker(std::in_place, format, settings)
     {
+        double_buffers();
+        prefer_units_of(format.data_symbols);
     }
 
     std::map<std::string, double> status() const override

@@ -97,7 +97,7 @@ void on_streams()
         k.combine(sources, weights.data(), 2, &out[0], count);
         k.combine_real(sources, taps.data(), 2, &out[count], count);
         k.mix(in.data(), weights[0], 0.3, -0.02, &out[2 * count], count);
-        k.filter(in.data(), taps.data(), taps.size(), &out[3 * count], count);
+        k.filter_real(in.data(), taps.data(), taps.size(), &out[3 * count], count);
         k.zip(in.data(), 2, count, &out[4 * count]);
         k.unzip(in.data(), 2, count, &out[6 * count]);
         k.add_up(in.data(), count, out.back());
@@ -132,6 +132,9 @@ void on_tails()
             cfloat product;
             k.mix(a.data(), waves[0], 2, 0.7, mixed.data(), n);
             k.combine(sources, waves.data(), 2, combined.data(), n);
+            const auto longer = random<cfloat>(n + waves.size() - 2);
+            std::vector<cfloat> filtered(n);
+            k.filter(longer.data(), waves.data(), waves.size() - 1, filtered.data(), n);
             k.inner(a.data(), b.data(), n, product);
             k.correlate_chunks(a.data(), waves.data(), chunks.size(), chunks.data());
             k.subtract_chunks(amplitudes.data(), waves.data(), left.data(), n);
@@ -139,6 +142,9 @@ void on_tails()
             for (int i = 0; i < n; ++i) {
                 const int chunk = i / chunk_samples, at = i % chunk_samples;
                 product -= std::conj(a[i]) * b[i];
+                for (size_t tap = 0; tap + 1 < waves.size(); ++tap)
+                    filtered[i] -= waves[tap] * longer[i + tap];
+                error += std::norm(filtered[i]);
                 if (chunk < int(chunks.size()))
                     chunks[chunk] -= std::conj(waves[at]) * a[i];
                 error += std::norm(mixed[i] - (a[i] - waves[0]) * cfloat(phasor(2 + 0.7 * i))) +
@@ -209,7 +215,7 @@ numbers detect_varying(const kernel_table& k, const alphabet_view& view, bool tr
     const varying_link links[] = {{{0.9, 0.2}, {0.01, 0}, {0.8, 0.6}},
                                   {{-0.3, 0.7}, {0, 0.01}, {0.96, -0.28}}};
     const auto samples = random<cfloat>(2 * n_blocks);
-    std::vector<clanes> scratch(varying_scratch(2, 2, view.size));
+    std::vector<clanes> scratch(varying_scratch(2, 1, 2, 2, view.size));
     numbers llr(2 * n_blocks * view.bits);
     std::vector<cfloat> soft(2 * n_blocks);
     std::vector<uint8_t> decisions(soft.size());

@@ -108,6 +108,7 @@ struct segment_context : frame_context {
     int n_frames = 1;
     sounding opening = {}, closing = {};
     feedback_decoder* decoder = nullptr;
+    bool want_each_channel = true; ///< false may skip `channel` after the first frame
 };
 
 /// The true channel at a frame's first sample. Only the informed baselines accept one.

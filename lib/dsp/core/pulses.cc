@@ -96,7 +96,7 @@ void interpolator::run(const cfloat* in, double time, cfloat* out, int count)
     const int n_taps = d_taps.rows(), phase = std::lround((time - whole) * n_phases);
     in += long(whole) - d_half_length + 1;
     if (d_decimation == 1)
-        return kernels().filter(in, &d_taps(0, phase), n_taps, out, count);
+        return kernels().filter_real(in, &d_taps(0, phase), n_taps, out, count);
     // Polyphase: each branch holds every decimation-th sample.
     const int length = count + n_taps / d_decimation - 1;
     d_branches.resize(size_t(length) * d_decimation);

@@ -30,7 +30,7 @@ void varying_detector::detect(const cfloat* const* streams, const std::vector<li
                                {drift.real(), drift.imag()},
                                {step.real(), step.imag()}});
         }
-    d_scratch.resize(varying_scratch(d_links.size(), n_symbols, d_points.size()));
+    d_scratch.resize(varying_scratch(n_tx, n_rx, d_code.n_slots(), n_symbols, d_points.size()));
     varying_job job{last - first,
                     d_code.n_slots(),
                     n_symbols,

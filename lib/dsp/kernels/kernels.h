@@ -160,9 +160,9 @@ struct varying_job {
     clanes* scratch; ///< varying_scratch() of them
 };
 
-constexpr int varying_scratch(int n_links, int n_symbols, int n_points)
+constexpr int varying_scratch(int n_tx, int n_rx, int n_slots, int n_symbols, int n_points)
 {
-    return n_links + n_symbols * (3 * n_symbols + 5 + n_points);
+    return n_tx * (n_rx + n_slots) + n_symbols * (3 * n_symbols + 5 + n_points);
 }
 
 /// The samples in a chunk, for correlate_chunks() and subtract_chunks().
@@ -273,7 +273,8 @@ struct kernel_table {
     void (*combine_real)(const cfloat* const* sources, const float* weights, int n_sources,
                          cfloat* out, int count);
     /// out[i] = sum over t of taps[t] in[i + t]
-    void (*filter)(const cfloat* in, const float* taps, int n_taps, cfloat* out, int count);
+    void (*filter)(const cfloat* in, const cfloat* taps, int n_taps, cfloat* out, int count);
+    void (*filter_real)(const cfloat* in, const float* taps, int n_taps, cfloat* out, int count);
     /// out[i] = (in[i] - bias) exp(j (phase + i step))
     void (*mix)(const cfloat* in, const cfloat& bias, double phase, double step, cfloat* out,
                 int count);

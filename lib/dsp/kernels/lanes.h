@@ -49,6 +49,15 @@ constexpr auto smaller_of = [](auto a, auto b) { return a < b ? a : b; };
 static inline lanes splat(float x) { return x - lanes{}; }
 static inline lanes larger(lanes a, lanes b) { return by_register<half_lanes>(a, b, larger_of); }
 static inline lanes smaller(lanes a, lanes b) { return by_register<half_lanes>(a, b, smaller_of); }
+static inline lanes magnitude(lanes a)
+{
+    return reinterpret_cast<lanes>(reinterpret_cast<lane_mask>(a) & 0x7fffffff);
+}
+static inline lanes sign_of(lanes a)
+{
+    constexpr int sign_bit = -0x7fffffff - 1, one = 0x3f800000;
+    return reinterpret_cast<lanes>((reinterpret_cast<lane_mask>(a) & sign_bit) | one);
+}
 static inline float sum(lanes a)
 {
     a += shuffled<4, 5, 6, 7, 0, 1, 2, 3>(a, a);

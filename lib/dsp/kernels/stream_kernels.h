@@ -5,8 +5,6 @@
 
 namespace gr::ostbc_blind {
 
-constexpr int samples_per_line = 8; ///< of a cache
-
 /// Calls add(v, at, samples) for each vector of a stream, with v going round from 0 to 3, so that
 /// four sums can grow side by side.
 template <class Add>
@@ -143,46 +141,75 @@ static void combine_real(const cfloat* const* sources, const float* weights, int
     combine_all<false>(sources, weights, n_sources, out, count);
 }
 
-/// `Vectors` vectors of a filter's output, of which each has `samples`. Taps that lie a vector
-/// apart share their loads.
-template <int Vectors>
+/// Adds `Shared` taps that lie a vector apart to `Vectors` vectors of a filter's output. They share
+/// their loads, which cost more than the products where they straddle the lines of the cache.
+template <int Vectors, int Shared, bool Complex>
+static inline void add_taps(const cfloat* in, const float* taps, int samples, lanes* by_real,
+                            lanes* by_imag)
+{
+    constexpr int width = samples_per_vector, tap_step = width * (Complex ? 2 : 1);
+#pragma GCC unroll 16
+    for (int i = 0; i < Vectors + Shared - 1; ++i) {
+        const lanes x = in_register(load_samples(in + i * width, samples));
+#pragma GCC unroll 4
+        for (int tap = 0; tap < Shared; ++tap)
+            if (const int v = i - tap; v >= 0 && v < Vectors) {
+                by_real[v] += x * taps[tap * tap_step];
+                if (Complex)
+                    by_imag[v] += x * taps[tap * tap_step + 1];
+            }
+    }
+}
+
+/// Each vector has `samples`.
+template <int Vectors, bool Complex>
 static inline void filter_at(const cfloat* in, const float* taps, int n_taps, cfloat* out,
                              int samples)
 {
-    constexpr int width = wide_samples;
-    wide totals[Vectors] = {};
+    constexpr int width = samples_per_vector, shared = Complex ? 2 : 4, size = Complex ? 2 : 1;
+    lanes by_real[Vectors] = {}, by_imag[Vectors] = {};
     int tap = 0;
-    for (; tap + 2 * width <= n_taps; tap += width)
-        for (const int end = tap + width; tap < end; ++tap) {
-            wide x = load_wide(in + tap, samples);
-#pragma GCC unroll 8
-            for (int v = 0; v < Vectors; ++v) {
-                totals[v] += x * taps[tap];
-                x = load_wide(in + tap + (v + 1) * width, samples);
-                totals[v] += x * taps[tap + width];
-            }
-        }
+    for (; tap + shared * width <= n_taps; tap += (shared - 1) * width)
+#pragma GCC unroll 1
+        for (const int end = tap + width; tap < end; ++tap)
+            add_taps<Vectors, shared, Complex>(in + tap, taps + size * tap, samples, by_real,
+                                               by_imag);
     for (; tap < n_taps; ++tap)
+        add_taps<Vectors, 1, Complex>(in + tap, taps + size * tap, samples, by_real, by_imag);
 #pragma GCC unroll 8
-        for (int v = 0; v < Vectors; ++v)
-            totals[v] += load_wide(in + tap + v * width, samples) * taps[tap];
-#pragma GCC unroll 8
-    for (int v = 0; v < Vectors; ++v)
-        store_wide(out + v * width, totals[v], samples);
+    for (int v = 0; v < Vectors; ++v) {
+        const lanes turned = shuffled<1, 0, 3, 2, 5, 4, 7, 6>(by_imag[v], by_imag[v]);
+        store_samples(out + v * width,
+                      Complex ? by_real[v] + turned * lanes{-1, 1, -1, 1, -1, 1, -1, 1}
+                              : by_real[v],
+                      samples);
+    }
 }
 
-static void filter(const cfloat* in, const float* taps, int n_taps, cfloat* out, int count)
+template <bool Complex>
+static void filter_all(const cfloat* in, const float* taps, int n_taps, cfloat* out, int count)
 {
-    constexpr int batch = 8 * wide_samples;
+    constexpr int vectors = Complex ? 4 : 8, batch = vectors * samples_per_vector;
+    constexpr int per_line = 8, ahead = 128; // samples
     int at = 0;
     for (; at + batch <= count; at += batch) {
-        // The output is often a buffer that another core has just read.
-        for (int i = at + batch; i < at + 2 * batch; i += samples_per_line)
-            __builtin_prefetch(out + i, 1);
-        filter_at<8>(in + at, taps, n_taps, out + at, wide_samples);
+        // The resampler writes where another core has just read, and must claim those lines first.
+        for (int i = 0; !Complex && i < batch; i += per_line)
+            __builtin_prefetch(floats(out + at + i) + 2 * ahead, 1);
+        filter_at<vectors, Complex>(in + at, taps, n_taps, out + at, samples_per_vector);
     }
-    for (; at < count; at += wide_samples)
-        filter_at<1>(in + at, taps, n_taps, out + at, count - at);
+    for (; at < count; at += samples_per_vector)
+        filter_at<1, Complex>(in + at, taps, n_taps, out + at, count - at);
+}
+
+static void filter(const cfloat* in, const cfloat* taps, int n_taps, cfloat* out, int count)
+{
+    filter_all<true>(in, floats(taps), n_taps, out, count);
+}
+
+static void filter_real(const cfloat* in, const float* taps, int n_taps, cfloat* out, int count)
+{
+    filter_all<false>(in, taps, n_taps, out, count);
 }
 
 namespace { // so that each instruction set keeps its own member functions

@@ -12,10 +12,13 @@ constexpr int max_levels = 1 << max_bits / 2;
 constexpr float rounding = 1e-6f;
 constexpr float log_two = 0.69314718f;
 
+/// Where the approximation below reaches 1.
+constexpr float saturated = 3.6467f;
+
 /// Within 0.002 of tanh.
 static inline lanes fast_tanh(lanes x)
 {
-    x = smaller(larger(x, splat(-3.6467f)), splat(3.6467f));
+    x = smaller(larger(x, splat(-saturated)), splat(saturated));
     const lanes x2 = x * x;
     return x * (945 + x2 * (105 + x2)) / (945 + x2 * (420 + x2 * 15));
 }
@@ -39,6 +42,14 @@ static inline lanes fast_log(lanes x)
     const lanes s = (mantissa - 1) / (mantissa + 1), s2 = s * s;
     return __builtin_convertvector(exponent, lanes) * log_two +
            s * (2 + s2 * (2.0f / 3 + s2 * 0.4f));
+}
+
+/// The same for both axes. On a clear signal that is only their signs.
+static inline clanes fast_tanh(const clanes& x)
+{
+    if (!all_above(smaller(magnitude(x.re), magnitude(x.im)), saturated))
+        return {fast_tanh(x.re), fast_tanh(x.im)};
+    return {sign_of(x.re), sign_of(x.im)};
 }
 
 static inline clanes point_of(const alphabet_view& points, int i)
@@ -122,8 +133,8 @@ static inline posterior posterior_of(const alphabet_view& points, const evidence
     if (points.antipodal) {
         const clanes corner = point_of(points, points.size - 1);
         const clanes x = by_axis(e.score, corner), square = by_axis(corner, corner);
-        return {by_axis(corner, {fast_tanh(x.re), fast_tanh(x.im)}), square,
-                larger(x.re, -x.re) + larger(x.im, -x.im) - dot(e.precision, square)};
+        return {by_axis(corner, fast_tanh(x)), square,
+                magnitude(x.re) + magnitude(x.im) - dot(e.precision, square)};
     }
     posterior p{{}, {}, splat(very_negative)};
     if (points.square) {
@@ -311,7 +322,7 @@ static bit_sums weigh_bits(const float* llr, int count)
     constexpr float certain = 20; // beyond this, a bit adds less than a float can hold
     lanes errors{}, entropy{};
     const auto add = [&](lanes values) {
-        const lanes size = smaller(larger(values, -values), splat(certain));
+        const lanes size = smaller(magnitude(values), splat(certain));
         const lanes odds = fast_exp(-size), error = odds / (1 + odds);
         errors += error;
         // The series of -log(1 - error), its last term adjusted to be exact at a half.
@@ -319,11 +330,10 @@ static bit_sums weigh_bits(const float* llr, int count)
     };
     int at = 0;
     for (; at + 4 * n_lanes <= count; at += 4 * n_lanes) {
-        lanes least = splat(certain);
-        for (int v = 0; v < 4; ++v)
-            least =
-                smaller(least, larger(load(llr + at + v * n_lanes), -load(llr + at + v * n_lanes)));
-        for (int v = 0; v < 4 && sum(certain - least) != 0; ++v)
+        lanes least = magnitude(load(llr + at));
+        for (int v = 1; v < 4; ++v)
+            least = smaller(least, magnitude(load(llr + at + v * n_lanes)));
+        for (int v = 0; v < 4 && !all_above(least, certain); ++v)
             add(load(llr + at + v * n_lanes));
     }
     for (; at + n_lanes <= count; at += n_lanes)

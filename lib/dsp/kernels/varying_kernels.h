@@ -14,10 +14,10 @@ class varying_blocks
 public:
     explicit varying_blocks(const varying_job& job)
         : d_job(job), d_n_symbols(job.n_symbols), d_size(2 * job.n_symbols),
-          d_rotations(job.scratch), d_columns(d_rotations + job.n_tx * job.n_rx),
-          d_decided(d_columns + d_size), d_matched(&d_decided[d_n_symbols].re),
-          d_gram(d_matched + d_size * (d_n_symbols + 1)), d_own(d_gram + d_size * d_size),
-          d_best(d_own + d_n_symbols * job.points.size)
+          d_rotations(job.scratch), d_gains(d_rotations + job.n_tx * job.n_rx),
+          d_columns(d_gains + job.n_tx * job.n_slots), d_decided(d_columns + d_size),
+          d_matched(&d_decided[d_n_symbols].re), d_gram(d_matched + d_size * (d_n_symbols + 1)),
+          d_own(d_gram + d_size * d_size), d_best(d_own + d_n_symbols * job.points.size)
     {
         for (int link = 0; link < job.n_tx * job.n_rx; ++link) {
             const rotation per_block = power_of(link, job.n_slots);
@@ -50,15 +50,24 @@ private:
         return value;
     }
 
-    /// At one sample of the first lane's block, and at the same slot of the others.
-    clanes gain_at(int link, int sample) const
+    /// Fills d_gains for the links into one antenna.
+    void follow_links(int first, int rx)
     {
-        const varying_link& l = d_job.links[link];
-        const rotation by = power_of(link, sample), gain = rotation{l.gain[0], l.gain[1]} * by,
-                       slope = rotation{l.slope[0], l.slope[1]} * by;
-        const lanes time = lanes{0, 1, 2, 3, 4, 5, 6, 7} * float(d_job.n_slots) + float(sample);
-        return d_rotations[link] * clanes{float(gain.re) + time * float(slope.re),
-                                          float(gain.im) + time * float(slope.im)};
+        const int n_slots = d_job.n_slots;
+        for (int tx = 0, link = rx; tx < d_job.n_tx; ++tx, link += d_job.n_rx) {
+            const varying_link& l = d_job.links[link];
+            const auto in_lanes = [](double re, double im) { return clanes{splat(re), splat(im)}; };
+            const rotation by = power_of(link, first * n_slots);
+            const clanes rotations = d_rotations[link] * in_lanes(by.re, by.im),
+                         slope = in_lanes(l.slope[0], l.slope[1]),
+                         step = in_lanes(l.rotation[0], l.rotation[1]);
+            const lanes time = (lanes{0, 1, 2, 3, 4, 5, 6, 7} + float(first)) * float(n_slots);
+            clanes gain = (in_lanes(l.gain[0], l.gain[1]) + slope * time) * rotations,
+                   drift = slope * rotations;
+            for (int slot = 0; slot < n_slots;
+                 ++slot, gain = (gain + drift) * step, drift = drift * step)
+                d_gains[tx * n_slots + slot] = gain;
+        }
     }
 
     void gather(int first, int count)
@@ -70,12 +79,14 @@ private:
         }
         for (int rx = 0; rx < d_job.n_rx; ++rx)
             for (int slot = 0; slot < d_job.n_slots; ++slot) {
+                if (slot == 0)
+                    follow_links(first, rx);
                 const int sample = first * d_job.n_slots + slot;
                 for (int k = 0, i = 0; k < d_n_symbols; ++k) {
                     clanes of_real{}, of_imag{};
                     for (; i < d_job.term_ends[k]; ++i)
                         if (const kernel_term& term = d_job.terms[i]; term.sample == slot) {
-                            const clanes gain = gain_at(term.link * d_job.n_rx + rx, sample);
+                            const clanes gain = d_gains[term.link * d_job.n_slots + slot];
                             of_real += gain * splat_of(term.of_real);
                             of_imag += gain * splat_of(term.of_imag);
                         }
@@ -216,6 +227,7 @@ private:
     const varying_job d_job;
     const int d_n_symbols, d_size;
     clanes* const d_rotations; ///< [link]: from the first lane's block to each lane's
+    clanes* const d_gains;     ///< [tx][slot]
     clanes *const d_columns, *const d_decided;
     lanes* const d_matched; ///< z, and then what each choice of a symbol leaves of it
     lanes* const d_gram;

@@ -44,7 +44,19 @@ static inline void store_first(float* p, lanes v, int count)
 {
     _mm256_maskstore_ps(p, first_lanes(count), v);
 }
+/// Keeps the compiler from loading a value again for each use.
+static inline lanes in_register(lanes v)
+{
+    asm("" : "+v"(v));
+    return v;
+}
+static inline bool all_above(lanes v, float level)
+{
+    return _mm256_movemask_ps(reinterpret_cast<lanes>(v > level)) == 0xff;
+}
 #else
+static inline lanes in_register(lanes v) { return v; }
+static inline bool all_above(lanes v, float level) { return sum(larger(level - v, lanes{})) == 0; }
 /// The other lanes are zero.
 __attribute__((noinline)) static lanes load_first(const float* p, int count)
 {

@@ -9,6 +9,16 @@ namespace gr::ostbc_blind {
 
 namespace {
 
+/// Samples come from another core's cache, which takes about as long as two short transforms.
+constexpr int symbols_ahead = 2;
+
+void prefetch(const cfloat* samples, int count)
+{
+    constexpr int per_line = 64 / sizeof(cfloat);
+    for (int i = 0; i < count; i += per_line)
+        __builtin_prefetch(samples + i);
+}
+
 class ofdm_demodulator : public demodulator
 {
 public:
@@ -65,6 +75,7 @@ public:
         static_cast<frame_context&>(d_segment) = in_symbols(context);
         d_segment.n_frames = context.n_frames;
         d_segment.decoder = context.decoder;
+        d_segment.want_each_channel = context.want_each_channel;
         convert(context.opening, d_segment.opening);
         convert(context.closing, d_segment.closing);
         d_inner->demodulate_segment(d_cells.streams.data(), d_segment, results);
@@ -80,6 +91,8 @@ private:
         for (int rx = 0; rx < shape().n_streams; ++rx)
             for (int symbol = 0; symbol < n_symbols; ++symbol) {
                 const long first = long(symbol) * d_period + d_cells.prefix;
+                if (symbol + symbols_ahead < n_symbols)
+                    prefetch(streams[rx] + first + symbols_ahead * d_period, d_cells.size);
                 if (d_offset == 0 && d_phase == 0)
                     kernels().combine_real(std::array{streams[rx] + first}.data(), &d_cells.scale,
                                            1, d_fft.get_inbuf(), d_cells.size);

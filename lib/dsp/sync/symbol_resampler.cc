@@ -16,7 +16,7 @@ void symbol_resampler::run(front_end& front, const placement& where, double firs
     const auto [start, period, offset, phase] = where;
     const int reach = d_interpolator.reach() + 1, rate = d_rate, n_rx = d_n_rx;
     const bool mixes = whitened && front.directions.weights().size();
-    d_mixed.resize(mixing_chunk * (rate + 1) + 2 * reach, 1);
+    d_mixed.resize(mixing_chunk * (rate + 1) + 2 * reach);
     d_resampled.resize(mixing_chunk, n_rx);
     for (int at = 0; at < n_symbols; at += mixing_chunk) {
         const int count = std::min(mixing_chunk, n_symbols - at);
@@ -25,13 +25,13 @@ void symbol_resampler::run(front_end& front, const placement& where, double firs
         const long from = std::clamp<long>(first, 0, front.clean_end()),
                    to = std::clamp<long>(first + n_mixed, from, front.clean_end());
         if (to - from < n_mixed)
-            d_mixed.setZero();
+            std::fill(d_mixed.begin(), d_mixed.end(), 0);
         cfloat* out[max_rx];
         for (int rx = 0; rx < n_rx; ++rx) {
             out[rx] = streams[rx] + at;
             if (to > from)
                 kernels().mix(front.streams()[rx] + from, front.dc()[rx],
-                              -phase - offset * (from - start), -offset, &d_mixed(from - first),
+                              -phase - offset * (from - start), -offset, &d_mixed[from - first],
                               to - from);
             for (int done = 0; done < count; done += timing_chunk) {
                 const int n = std::min(timing_chunk, count - done);

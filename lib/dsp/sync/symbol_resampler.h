@@ -3,6 +3,8 @@
 #include "core/pulses.h"
 #include "frontend/front_end.h"
 
+#include <volk/volk_alloc.hh>
+
 #include <array>
 
 namespace gr::ostbc_blind {
@@ -38,7 +40,8 @@ public:
 private:
     interpolator d_interpolator;
     const int d_rate, d_n_rx;
-    MatrixXcf d_mixed, d_resampled;
+    volk::vector<cfloat> d_mixed;
+    MatrixXcf d_resampled;
 };
 
 } // namespace gr::ostbc_blind

@@ -52,7 +52,7 @@ word_meter::word_meter(const air_format& format, const sync_settings& settings)
       d_correlations(2 * d_n_lags, 2 * format.n_tx * settings.n_rx),
       d_powers(d_correlations.rows(), d_correlations.cols()), d_profile(2 * d_n_lags),
       d_mask(2 * d_n_lags), d_mixed(format.word_samples() + d_n_lags), d_lags(2 * d_n_lags),
-      d_sources(d_filters.rows()), d_energies(d_correlations.cols())
+      d_energies(d_correlations.cols())
 {
     for (int half_step = 0; half_step < 2; ++half_step) {
         const VectorXcf chirp =
@@ -73,12 +73,11 @@ const VectorXd& word_meter::correlate(const cfloat* const* streams, const cfloat
         for (int slot = 0; slot < 2 * n_tx; ++slot) {
             d_antenna_energies[rx] += d_energies[slot * n_rx + rx] = kernels().energy(
                 &d_mixed[d_reach + slot * d_format.chirp_samples], d_format.chirp_samples);
-            for (size_t tap = 0; tap < d_sources.size(); ++tap)
-                d_sources[tap] = &d_mixed[slot * d_format.chirp_samples + tap];
             const bool down = (slot >= n_tx) != closing;
             for (int half_step = 0; half_step < 2; ++half_step)
-                kernels().combine(d_sources.data(), &d_filters(0, 2 * down + half_step),
-                                  d_sources.size(), &d_lags[half_step * d_n_lags], d_n_lags);
+                kernels().filter(&d_mixed[slot * d_format.chirp_samples],
+                                 &d_filters(0, 2 * down + half_step), d_filters.rows(),
+                                 &d_lags[half_step * d_n_lags], d_n_lags);
             kernels().zip(d_lags.data(), 2, d_n_lags, &d_correlations(0, slot * n_rx + rx));
         }
     }

@@ -56,7 +56,7 @@ private:
     VectorXf d_profile;
     VectorXcf d_mask; ///< 1 at the lags that have counted in a peak
     VectorXcf d_mixed, d_lags;
-    std::vector<const cfloat*> d_sources;
+
     VectorXd d_energies; ///< of the samples behind each column of d_correlations
     VectorXd d_antenna_energies;
 };

@@ -29,6 +29,9 @@ constexpr float ignored = 1e4f;
 constexpr float least_information = 0.4f;
 /// Known symbols that arrive with less than this share of the expected power were lost in a gap.
 constexpr float vanished = 1e-4f;
+/// Observations of earlier runs that are filtered before a run. A filter that is slow enough to
+/// remember more than this has long steps, and so a small error anyway.
+constexpr int filter_memory = 16;
 
 } // namespace
 
@@ -77,13 +80,10 @@ observation& forward_pass::append(const step& s, double time, bool is_data)
     return seen;
 }
 
-void forward_pass::filter_log()
+void forward_pass::filter_past()
 {
-    d_filter.reset(priors, how);
-    for (const observation* seen = log.recent_past(filter_memory); seen != log.end(); ++seen) {
-        d_filter.predict(*seen);
-        d_filter.update(*seen);
-    }
+    past.reset(priors, how);
+    past.follow(log.recent_past(filter_memory), log.run());
 }
 
 void forward_pass::take_known(const step& s, const known_channel& known)
@@ -93,7 +93,8 @@ void forward_pass::take_known(const step& s, const known_channel& known)
         return;
     if (!d_filter.has_observed()) {
         set_priors(observed);
-        d_filter.reset(priors, how);
+        filter_past();
+        d_filter = past;
     }
     const float least_noise = noise_floor * power * d_model.shape().load;
     if (noise.weight == 0)
@@ -259,7 +260,8 @@ void forward_pass::retrace(size_t n_steps)
     log.run()->restarts = false;
     std::reverse(log.run(), log.end());
     std::reverse(notes.begin(), notes.end());
-    filter_log();
+    d_filter = past;
+    d_filter.follow(log.run(), log.end());
 }
 
 void forward_pass::walk(const run_context& run, const motion& assumed, noise_estimate known,
@@ -274,7 +276,8 @@ void forward_pass::walk(const run_context& run, const motion& assumed, noise_est
     notes.clear();
     offsets_left(how, run.segment->removed_offset, d_offsets);
     set_priors(channel_power);
-    filter_log();
+    filter_past();
+    d_filter = past;
     plan_steps();
 
     size_t next = 0;

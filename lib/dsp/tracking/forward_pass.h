@@ -49,7 +49,11 @@ public:
     void interpret(const channel_estimate& used, const correlation& found, float detector_noise,
                    observation& seen, step_note& note) const;
 
+    /// Renews `past`, after a change to `how`.
+    void filter_past();
+
     observation_log log;
+    kalman_filter past;           ///< as the earlier runs have left it
     std::vector<step_note> notes; ///< one for each observation of the run
     coefficients priors;
     motion how;
@@ -65,7 +69,7 @@ private:
     void plan_steps();
     void set_priors(float channel_power);
     observation& append(const step& s, double time, bool is_data);
-    void filter_log();
+
     void take_known(const step& s, const known_channel& known);
     void take_sounding(const sounding& given, int frame);
     void take_pilots(const step& s);
@@ -99,10 +103,6 @@ inline bool is_outlier(float residual, float expected, float signal)
 
 /// The mean doubt of the steps that were detected.
 float mean_doubt(const step_note* first, const step_note* last);
-
-/// Observations of earlier runs that are filtered before a run. A filter that is slow enough to
-/// remember more than this has long steps, and so a small error anyway.
-constexpr int filter_memory = 16;
 
 /// `offsets`, less what the synchroniser has removed.
 inline void offsets_left(const motion& how, double removed, std::vector<double>& left)

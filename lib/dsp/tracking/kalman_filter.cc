@@ -114,25 +114,33 @@ double kalman_filter::update(const observation& seen, filtered* record)
                                    record);
 }
 
+double kalman_filter::follow(const observation* first, const observation* end)
+{
+    double total = 0;
+    for (; first != end; ++first) {
+        predict(*first);
+        total += update(*first);
+    }
+    return total;
+}
+
 void kalman_filter::read(channel_estimate& out) const
 {
     read_into(out, d_beliefs.data(), sizeof(belief), d_beliefs.size(), d_motion->frequency);
 }
 
-void kalman_smoother::run(const coefficients& priors, const motion& how, const observation* first,
-                          const observation* first_kept, const observation* end)
+void kalman_smoother::run(const kalman_filter& start, const observation* first,
+                          const observation* end)
 {
-    d_size = priors.size();
-    d_frequency = how.frequency;
-    d_records.resize(std::max<size_t>(d_records.size(), (end - first_kept) * d_size));
+    d_size = start.size();
+    d_frequency = start.frequency();
+    d_records.resize(std::max<size_t>(d_records.size(), (end - first) * d_size));
     d_steps.clear();
-    d_filter.reset(priors, how);
+    d_filter = start;
     for (const observation* seen = first; seen != end; ++seen) {
         d_filter.predict(*seen);
-        d_filter.update(*seen, seen < first_kept ? nullptr : &d_records[d_steps.size() * d_size]);
-        if (seen >= first_kept)
-            d_steps.push_back(
-                {d_filter.last_transition(), d_filter.last_phase_step(), seen->restarts});
+        d_filter.update(*seen, &d_records[d_steps.size() * d_size]);
+        d_steps.push_back({d_filter.last_transition(), d_filter.last_phase_step(), seen->restarts});
     }
     bool alone = true;
     for (int index = d_steps.size() - 1; index >= 0; alone = d_steps[index--].restarts) {

@@ -53,7 +53,12 @@ public:
     /// Returns the negative log-likelihood of `seen`, less a constant of its variance.
     double update(const observation& seen, filtered* record = nullptr);
 
+    /// Predicts and updates for each in turn, and returns the sum of what update() does.
+    double follow(const observation* first, const observation* end);
+
     void read(channel_estimate& out) const;
+    int size() const { return d_beliefs.size(); } ///< in vectors
+    double frequency() const { return d_motion->frequency; }
     bool has_observed() const { return d_has_observed; }
     /// Those of the latest predict() and update().
     const transition& last_transition() const { return d_transition; }
@@ -76,11 +81,10 @@ private:
 class kalman_smoother
 {
 public:
-    /// Only those from `first_kept` on are smoothed.
-    void run(const coefficients& priors, const motion& how, const observation* first,
-             const observation* first_kept, const observation* end);
+    /// `start` has seen the observations before `first`.
+    void run(const kalman_filter& start, const observation* first, const observation* end);
 
-    /// `index` counts from `first_kept`.
+    /// `index` counts from `first`.
     void read(int index, channel_estimate& out) const;
     /// The phase noise since the observation before.
     double phase_step(int index) const { return d_steps[index].phase; }

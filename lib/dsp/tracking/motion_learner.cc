@@ -28,12 +28,7 @@ bool motion_learner::learn(const coefficients& priors, const observation* first,
 {
     const auto cost = [&] {
         d_filter.reset(priors, how);
-        double total = 0;
-        for (const observation* seen = first; seen != end; ++seen) {
-            d_filter.predict(*seen);
-            total += d_filter.update(*seen);
-        }
-        return total;
+        return d_filter.follow(first, end);
     };
     double least = cost();
     const auto move = [&](const ladder& l, bool up) {

@@ -52,8 +52,9 @@ public:
 
     bool adapt(const sounding& opening, const sounding& closing, int n_frames) override
     {
+        const bool has_seen_opening = n_frames > 0 && d_context->follows; // as a closing word
         for (const sounding* given : {&opening, &closing})
-            if (take(*given, d_response))
+            if (!(has_seen_opening && given == &opening) && take(*given, d_response))
                 remember(given->noise_var, given->energy);
         if (const float energy = std::exchange(d_pending_energy, 0);
             energy > 0 && opening.taps.empty()) {

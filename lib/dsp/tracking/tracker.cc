@@ -122,12 +122,7 @@ void tracker::walk(const run_context& run, const motion& guess, bool cold)
     d_latest.unlearnt = learning_window;
 }
 
-void tracker::smooth()
-{
-    observation_log& log = d_pass->log;
-    d_smoother.run(d_pass->priors, d_pass->how, log.recent_past(filter_memory), log.run(),
-                   log.end());
-}
+void tracker::smooth() { d_smoother.run(d_pass->past, d_pass->log.run(), d_pass->log.end()); }
 
 /// Moves the mean rotation of the smoothed track into the offsets, and measures the Doppler.
 void tracker::correct_offsets()
@@ -259,7 +254,7 @@ void tracker::report(const run_context& run)
             misfit.add(note.misfit, 1, INFINITY);
             noise.add(note.noise_var, note.freedom, INFINITY);
             power.add(d_estimate.power, 1, INFINITY);
-            if (note.place.first > 0)
+            if (note.place.first > 0 || (frame > 0 && !d_segment->want_each_channel))
                 continue;
             const double back = -note.place.time;
             kernels().add_scaled(d_estimate.value.data(), d_estimate.slope.data(), back, 1,
@@ -303,6 +298,7 @@ void tracker::run(const known_channel* start, motion guess, frame_result* result
                      log.end() - std::min<long>(longest_window, log.end() - log.begin()));
         d_latest.is_settled = !d_learner.learn(d_pass->priors, first, log.end(), d_pass->how);
         d_latest.unlearnt = 0;
+        d_pass->filter_past();
         smooth();
     }
 
