@@ -26,6 +26,8 @@ class Row(NamedTuple):
     ratio: float
     """The least speed over stock."""
     clock: str = "cpu_rate"
+    length: int = 1
+    """Times the usual samples, so that starting the flowgraph counts little in a fast case."""
 
 
 def gaps(y: Any, link: ob.Link, random: np.random.Generator) -> Any:
@@ -41,7 +43,7 @@ def moving(preset: str, snr_db: float, hz: float, share: float, ratio: float) ->
 
 
 ROWS = {
-    "`ofdm-2x2`, 25 dB, still": Row(Scene(OFDM, 25), 1, 25),
+    "`ofdm-2x2`, 25 dB, still": Row(Scene(OFDM, 25), 1, 25, length=4),
     **moving("ofdm-2x2", 20, 100, 0.98, 5),
     **moving("ofdm-2x2", 20, 200, 0.98, 10),
     **moving("ofdm-2x2", 20, 400, 0.95, 5),
@@ -74,20 +76,20 @@ def print_table(rows: dict[str, Row], description: str) -> int:
     )
     parser.add_argument("words", nargs="*", help="only rows that hold one of these")
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--samples", type=int, default=1_000_000, help="for each seed")
-    parser.add_argument("--repeats", type=int, default=8, help="of those samples, for the timing")
+    parser.add_argument("--samples", type=int, default=4_000_000, help="for each seed")
     args = parser.parse_args()
     print("| case | delivered | worst seed | MS/s | over stock | required |")
     print("|---" * 6 + "|")
     misses = 0
     with tempfile.TemporaryDirectory() as name:
-        for title, (scene, share, ratio, clock) in rows.items():
+        for title, (scene, share, ratio, clock, length) in rows.items():
             if args.words and not any(word in title for word in args.words):
                 continue
             shares, rates, ratios = [], [], []
             for seed in range(args.seeds):
-                shares.append(scene.receive(Path(name), seed, args.samples)["delivered"])
-                ours, stock = scene.time_again(Path(name), args.repeats), time_stock(Path(name))
+                ours = scene.receive(Path(name), seed, length * args.samples)
+                stock = time_stock(Path(name))
+                shares.append(ours["delivered"])
                 rates.append(ours[clock])
                 ratios.append(ours[clock] / stock["cpu_rate"])
             rate, over = np.median(rates), np.median(ratios)

@@ -17,6 +17,15 @@ def scenes_of(link: ob.Link) -> dict[str, Scene]:
         "a 16-QAM receiver on QPSK": Scene(
             link, 20, 10, receiver_link=link.replace(constellation="16qam")
         ),
+        "a 64-QAM receiver on QPSK": Scene(
+            link, 20, 10, receiver_link=link.replace(constellation="64qam")
+        ),
+        "noise alone": Scene(link, -60),
+        "four tones": Scene(link, 20, fault=faults.together(*[faults.tone(0, drift_hz=2e4)] * 4)),
+        "noise in bursts, 10 dB above": Scene(
+            link, 20, 100, fault=faults.noise(10, burst_samples=2000)
+        ),
+        "sync words and noise": Scene(link, 20, bursts=True, fault=faults.only_words),
         "gaps": Scene(link, 20, fault=gaps),
         "bursts at 5 dB": Scene(link, 5, bursts=True),
         "FM 10 dB above": Scene(link, 20, fault=faults.tone(10, fm_hz=3e3)),

@@ -71,5 +71,20 @@ def noisy_antenna(y: Any, link: ob.Link, random: Random) -> Any:
     return out
 
 
+def only_words(y: Any, link: ob.Link, random: Random) -> Any:
+    """Of bursts: noise as strong as the signal replaces their frames."""
+    air = link.air_format()
+    place = np.arange(len(y)) % (air.segment_samples + air.closing_samples)
+    is_frame = (place > 1.1 * air.word_samples) & (place < air.segment_samples)
+    return np.where(is_frame[:, None], np.std(y) * _gaussian(random, *y.shape), y)
+
+
+def together(*faults: Fault) -> Fault:
+    def fault(y: Any, link: ob.Link, random: Random) -> Any:
+        return y + sum(each(y, link, random) - y for each in faults)
+
+    return fault
+
+
 def swapped(y: Any, link: ob.Link, random: Random) -> Any:
     return y.imag + 1j * y.real

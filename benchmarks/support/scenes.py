@@ -77,13 +77,3 @@ class Scene:
                 raise AssertionError("a wrong byte was delivered")
         delivered = sum(run.length for run in runs) / len(payload)
         return measured | receiver.status() | {"delivered": delivered}
-
-    def time_again(self, folder: Path, repeats: int) -> Measurement:
-        """On the recording that receive() has left, played so often that start-up counts little."""
-        link, graph = self.receiver_link or self.link, gr.top_block()
-        receiver = ob.Receiver(link).quiet()
-        graph.connect(receiver, blocks.null_sink(1))
-        paths = [folder / f"antenna{rx}.cf32" for rx in range(link.n_rx)]
-        for path in paths:
-            path.write_bytes(path.read_bytes() * repeats)
-        return timed(graph, play(graph, paths, receiver))

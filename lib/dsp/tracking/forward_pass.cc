@@ -178,7 +178,7 @@ void forward_pass::take_data(const step& s, bool must_write)
     step_note& note = notes.back();
     const float load = d_model.shape().load;
     feedback_decoder* decoder = d_run->segment->decoder;
-    const soft_symbols* symbols = decoder ? decoder->symbols(s.frame) : nullptr;
+    const soft_symbols* symbols = decoder && !must_write ? decoder->symbols(s.frame) : nullptr;
     d_has_data = true;
     d_filter.predict(seen);
     d_filter.read(d_estimate);
@@ -264,8 +264,8 @@ void forward_pass::retrace(size_t n_steps)
     d_filter.follow(log.run(), log.end());
 }
 
-void forward_pass::walk(const run_context& run, const motion& assumed, noise_estimate known,
-                        float channel_power)
+void forward_pass::prepare(const run_context& run, const motion& assumed, noise_estimate known,
+                           float channel_power)
 {
     d_run = &run;
     how = assumed;
@@ -279,7 +279,34 @@ void forward_pass::walk(const run_context& run, const motion& assumed, noise_est
     filter_past();
     d_filter = past;
     plan_steps();
+}
 
+size_t forward_pass::steps_per_packet() const
+{
+    return d_steps.size() / d_run->segment->n_frames * d_run->segment->decoder->frames_per_packet();
+}
+
+bool forward_pass::rescue(const run_context& run, const forward_pass& forwards)
+{
+    const feedback_decoder& decoder = *run.segment->decoder;
+    log.clear();
+    prepare(run, forwards.how, forwards.noise, forwards.power);
+    take_sounding(run.segment->closing, run.segment->n_frames - 1);
+    std::reverse(d_steps.begin(), d_steps.end());
+    size_t next = 0;
+    for (; next < d_steps.size() && !decoder.has_passed(d_steps[next].frame);
+         next += steps_per_packet()) {
+        take_packet(next, next + steps_per_packet());
+        if (!decoder.has_passed(d_steps[next].frame))
+            break;
+    }
+    return next > 0;
+}
+
+void forward_pass::walk(const run_context& run, const motion& assumed, noise_estimate known,
+                        float channel_power)
+{
+    prepare(run, assumed, known, channel_power);
     size_t next = 0;
     take_sounding(run.segment->opening, 0);
     if (run.start) {
@@ -288,11 +315,8 @@ void forward_pass::walk(const run_context& run, const motion& assumed, noise_est
             ++next;
         retrace(next);
     }
-    if (const feedback_decoder* decoder = run.segment->decoder) {
-        const size_t count = d_steps.size() / run.segment->n_frames * decoder->frames_per_packet();
-        for (; next < d_steps.size(); next += count)
-            take_packet(next, next + count);
-    }
+    for (; run.segment->decoder && next < d_steps.size(); next += steps_per_packet())
+        take_packet(next, next + steps_per_packet());
     take_steps(next, d_steps.size(), false);
     take_sounding(run.segment->closing, run.segment->n_frames - 1);
 

@@ -45,6 +45,10 @@ public:
     /// Replaces the run in `log`. `power` is the channel's, or 0 if that is not known.
     void walk(const run_context& run, const motion& assumed, noise_estimate known, float power);
 
+    /// Walks back from the closing sync word for as long as packets that had failed now pass.
+    /// Returns whether any has. The log is of no use afterwards.
+    bool rescue(const run_context& run, const forward_pass& forwards);
+
     /// Turns a correlation into an observation, and measures the noise.
     void interpret(const channel_estimate& used, const correlation& found, float detector_noise,
                    observation& seen, step_note& note) const;
@@ -66,6 +70,8 @@ public:
     bool began_afresh = false;
 
 private:
+    void prepare(const run_context& run, const motion& assumed, noise_estimate known, float power);
+    size_t steps_per_packet() const;
     void plan_steps();
     void set_priors(float channel_power);
     observation& append(const step& s, double time, bool is_data);

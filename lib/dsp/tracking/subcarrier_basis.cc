@@ -14,8 +14,13 @@ constexpr int first_steps = 5, further_steps = 2;
 constexpr long longest_interval = 512;
 /// Dimensions are left out while they add less than this share to the noise: 0.04 dB.
 constexpr double negligible_loss = 0.01;
-/// A response fits the profile if its whitened power is below this. It is 1 on average, and a
-/// sounding's weak band edges raise it.
+/// The misfit of a profile that has just been learnt is about 0.6: under 1, since the uniform share
+/// and a sounding's stated error are generous. It is averaged over so many lessons.
+constexpr float usual_misfit = 0.6f, misfit_memory = 4;
+/// A misfit so many times that is three standard deviations off, for four links. Under fading this
+/// is common, since the synchroniser's timing wanders with the echoes and takes the profile along.
+constexpr float stale = 1.3f;
+/// A misfit above this is another channel's.
 constexpr float surprising = 3;
 
 /// [row][vector], for the kernels.
@@ -40,7 +45,8 @@ subcarrier_basis::subcarrier_basis(const ofdm_settings& settings, int n_links)
       d_n_columns(ceil_div(d_n_carriers, n_lanes)), d_n_widest(d_prior.widest().values.size()),
       d_to_widest(packed(d_prior.widest().vectors.conjugate().cast<cfloat>())),
       d_coordinates(n_links * ceil_div(d_n_widest, n_lanes)),
-      d_recent(d_n_widest, std::max(fewest_kept, 2 * n_links)), d_recent_variances(d_recent.cols())
+      d_recent(d_n_widest, std::max(fewest_kept, 2 * n_links)), d_recent_variances(d_recent.cols()),
+      d_fresh_misfit(usual_misfit)
 {
     choose(d_prior.profile_over({0, 1}), 0);
 }
@@ -63,7 +69,7 @@ void subcarrier_basis::remember(const std::vector<clanes>& response, float varia
     }
 }
 
-bool subcarrier_basis::is_surprised() const
+float subcarrier_basis::misfit() const
 {
     float total = 0;
     const long first = std::max(d_n_seen, d_n_noted - d_recent.cols());
@@ -73,22 +79,26 @@ bool subcarrier_basis::is_surprised() const
             total += std::norm(inner(&d_vectors(0, dim), &d_recent(0, column), d_n_widest)) /
                      (d_variances[dim] + d_recent_variances[column]);
     }
-    return total > surprising * (d_n_noted - first) * d_n_widest;
+    return total / ((d_n_noted - first) * d_n_widest);
 }
 
 bool subcarrier_basis::adapt(int n_frames, float noise_ratio)
 {
     if (d_n_seen == d_n_noted)
         return false;
-    const bool afresh = d_profile.size() == 0 || n_frames == 0 || is_surprised();
+    const float found = misfit();
+    const bool afresh = d_profile.size() == 0 || n_frames == 0 || found > surprising;
     if (afresh) {
         d_oldest = d_n_seen;
         d_age = 0;
     }
     d_n_seen = d_n_noted;
     d_age += n_frames;
-    if (!afresh && d_age < d_next_lesson)
+    if (std::exchange(d_is_fresh, false))
+        d_fresh_misfit += (std::min(found, 1.0f) - d_fresh_misfit) / misfit_memory;
+    if (!afresh && d_age < d_next_lesson && found < stale * d_fresh_misfit)
         return false;
+    d_is_fresh = true;
     d_next_lesson = d_age + std::min(d_age, longest_interval);
 
     const long count = std::min(d_n_noted - d_oldest, d_recent.cols());

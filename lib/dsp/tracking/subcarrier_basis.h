@@ -32,7 +32,8 @@ public:
     void project(const std::vector<clanes>& response, coefficients& values) const;
 
 private:
-    bool is_surprised() const;
+    /// The mean whitened power of what has been noted since adapt().
+    float misfit() const;
     void choose(const VectorXd& profile, double negligible);
 
     const delay_prior d_prior;
@@ -43,6 +44,9 @@ private:
     VectorXf d_recent_variances;
     long d_n_noted = 0, d_n_seen = 0, d_oldest = 0;
     long d_age = 0, d_next_lesson = 0; ///< in frames, since the profile last had to start anew
+
+    float d_fresh_misfit; ///< the mean misfit() of the responses that come just after a lesson
+    bool d_is_fresh = false;
 
     VectorXd d_profile;
     MatrixXcf d_vectors, d_change; ///< every eigenvector, in the widest basis

@@ -101,10 +101,13 @@ void tracker::track_from(const frame_result& blind, double time, frame_result& r
 /// If the track fails, it is tried again with another guess at the motion and none at the noise.
 void tracker::walk(const run_context& run, const motion& guess, bool cold)
 {
-    d_pass->walk(run, guess, cold ? noise_estimate{} : d_kept.noise, d_kept.power);
+    const noise_estimate noise = cold ? noise_estimate{} : d_kept.noise;
+    forward_pass* other = d_passes + (d_pass == d_passes);
+    d_pass->walk(run, guess, noise, d_kept.power);
+    if (d_segment->decoder && !d_segment->closing.taps.empty() && other->rescue(run, *d_pass))
+        d_pass->walk(run, guess, noise, d_kept.power);
     if (d_pass->faults == 0)
         return;
-    forward_pass* other = d_passes + (d_pass == d_passes);
     other->log = d_pass->log;
     const bool was_fast = guess.frequency * d_unit_time > fast_guess / 2 &&
                           (guess.phase_noise > 0 || d_segment->decoder);
