@@ -165,6 +165,8 @@ constexpr int varying_scratch(int n_tx, int n_rx, int n_slots, int n_symbols, in
     return n_tx * (n_rx + n_slots) + n_symbols * (3 * n_symbols + 5 + n_points);
 }
 
+/// filter() is fastest for a multiple of so many outputs.
+constexpr int filter_batch = 16;
 /// The samples in a chunk, for correlate_chunks() and subtract_chunks().
 constexpr int chunk_samples = 16;
 

@@ -189,7 +189,7 @@ static inline void filter_at(const cfloat* in, const float* taps, int n_taps, cf
 template <bool Complex>
 static void filter_all(const cfloat* in, const float* taps, int n_taps, cfloat* out, int count)
 {
-    constexpr int vectors = Complex ? 4 : 8, batch = vectors * samples_per_vector;
+    constexpr int batch = filter_batch * (Complex ? 1 : 2), vectors = batch / samples_per_vector;
     constexpr int per_line = 8, ahead = 128; // samples
     int at = 0;
     for (; at + batch <= count; at += batch) {

@@ -266,6 +266,19 @@ static void demap(const alphabet_view& points, const cfloat* soft, const float* 
     }
 }
 
+/// The chance of each value of an index whose bits are independent, with these LLRs.
+static inline void chances_of(int bits, const lanes* llr, lanes* chances)
+{
+    chances[0] = splat(1);
+    for (int bit = 0; bit < bits; ++bit) {
+        const lanes one = (1 + fast_tanh(llr[bit] / 2)) / 2;
+        for (int i = (1 << bit) - 1; i >= 0; --i) {
+            chances[2 * i + 1] = chances[i] * one;
+            chances[2 * i] = chances[i] - chances[2 * i + 1];
+        }
+    }
+}
+
 /// The mean and the mean squares of symbols whose bits are independent, with these LLRs.
 static inline posterior posterior_of(const alphabet_view& points, const lanes* llr)
 {
@@ -275,15 +288,20 @@ static inline posterior posterior_of(const alphabet_view& points, const lanes* l
                 by_axis(corner, corner), lanes{}};
     }
     lanes chances[1 << max_bits];
-    chances[0] = splat(1);
-    for (int bit = 0; bit < points.bits; ++bit) {
-        const lanes one = (1 + fast_tanh(llr[bit] / 2)) / 2;
-        for (int i = (1 << bit) - 1; i >= 0; --i) {
-            chances[2 * i + 1] = chances[i] * one;
-            chances[2 * i] = chances[i] - chances[2 * i + 1];
-        }
-    }
     posterior p{};
+    if (points.square) {
+        const auto add = [&](const axis& a, const lanes* bits, lanes& mean, lanes& square) {
+            chances_of(a.bits, bits, chances);
+            for (int i = 0; i < 1 << a.bits; ++i) {
+                mean += chances[i] * a.level(i);
+                square += chances[i] * (a.level(i) * a.level(i));
+            }
+        };
+        add(imaginary_axis(points, evidence{}), llr, p.mean.im, p.square.im);
+        add(real_axis(points, evidence{}), llr + points.bits / 2, p.mean.re, p.square.re);
+        return p;
+    }
+    chances_of(points.bits, llr, chances);
     for (int i = 0; i < points.size; ++i) {
         const clanes s = point_of(points, i);
         p.mean += s * chances[i];

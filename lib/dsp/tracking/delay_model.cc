@@ -23,7 +23,8 @@ public:
         : d_format(format), d_n_rx(n_rx), d_n_links(format.n_tx * n_rx), d_n_taps(format.order + 1),
           d_length(format.block_length()), d_kind(equaliser), d_equaliser(d_format, n_rx),
           d_rows(n_rx, row_major::Zero(d_length, format.n_blocks())), d_taps(d_n_taps, d_n_links),
-          d_profile(VectorXf::Constant(d_n_taps, 1.0f / d_n_taps))
+          d_profile(VectorXf::Constant(d_n_taps, 1.0f / d_n_taps)),
+          d_lags(ceil_div(d_n_taps + 1, filter_batch) * filter_batch)
     {
         d_shape.part_units = ceil_div(format.blocks_per_part(), unit_blocks);
         d_shape.n_units = d_shape.part_units * format.n_parts();
@@ -118,7 +119,7 @@ public:
         if (moves)
             cancel_slope(channel.slope, n);
         out.phase = wanders ? follow_block_phases(channel.value, count) : 0;
-        if ((moves || wanders) && !sure)
+        if ((moves || wanders) && !sure && d_equaliser.variance() < hopeless_doubt)
             equalise(first, count);
 
         const int per_block = d_format.n_tx * d_format.symbols_per_block;
@@ -138,10 +139,14 @@ public:
             convolve(channel.value, rx, n);
             d_echo.head(n) = d_received.col(rx).head(n) - d_echo.head(n);
             out.residual += kernels().energy(d_echo.data(), n);
-            for (int i = rx; i < n_coefficients(); i += d_n_rx)
-                set_coefficient(out.score, i,
-                                cfloat(inner(sent_for(i), d_echo.data(), n)) -
-                                    variance * coefficient(channel.value, i));
+            d_echo.head(n) = d_echo.head(n).conjugate();
+            for (int tx = 0; tx < d_format.n_tx; ++tx) {
+                kernels().filter(&d_sent(0, tx), d_echo.data(), n, d_lags.data(), d_lags.size());
+                for (int tap = 0, i = tx * d_n_rx + rx; tap < d_n_taps; ++tap, i += d_n_links)
+                    set_coefficient(out.score, i,
+                                    std::conj(d_lags[d_n_taps - tap]) -
+                                        variance * coefficient(channel.value, i));
+            }
         }
         out.energy = variance;
         for (int tx = 0; tx < d_format.n_tx; ++tx)
@@ -191,7 +196,7 @@ private:
         if (n > d_received.rows()) {
             d_received.resize(n, d_n_rx);
             d_echo.resize(n);
-            d_sent.setZero(d_n_taps + n, d_format.n_tx);
+            d_sent.setZero(d_lags.size() + n, d_format.n_tx);
         }
         const long start = frame * long(d_shape.frame_time) + long(first) * d_length;
         for (int rx = 0; rx < d_n_rx; ++rx)
@@ -264,6 +269,7 @@ private:
     block_rows d_rows, d_pilots, d_pilot_rows;
     tap_matrix d_taps;
     VectorXf d_profile; ///< each tap's share of the power
+    VectorXcf d_lags;
 
     const cfloat* const* d_streams = nullptr;
     bool d_want_symbols = true;

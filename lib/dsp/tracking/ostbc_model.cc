@@ -22,12 +22,15 @@ constexpr int most_weighting_rounds = 3;
 constexpr float least_openness = 0.15f;
 /// Interference that holds steady is learnt from one step in so many.
 constexpr int steady_interval = 3;
+/// New interference costs a step five passes. It may come once in so many units, after a few in a
+/// row.
+constexpr float units_per_rejection = 8, most_saved_rejections = 8;
 
 } // namespace
 
 ostbc_model::ostbc_model(const ostbc_format& format, int n_rx)
     : d_grid(format, n_rx), d_frame_samples(shape_of(format, n_rx).n_samples),
-      d_interference(d_grid)
+      d_interference(d_grid), d_rejections(most_saved_rejections)
 {
     d_state.is_searched = false;
     const code& c = d_grid.block_code();
@@ -49,6 +52,8 @@ void ostbc_model::begin(const cfloat* const* streams, const segment_context& con
     d_streams = streams;
     d_context = &context;
     d_loaded = -1;
+    if (!context.follows && !context.synchronised)
+        d_rejections = most_saved_rejections;
     if (!context.follows && d_interference.is_active())
         d_interference.reset();
 }
@@ -139,10 +144,14 @@ void ostbc_model::observe(const step& s, const detector_input& input, correlatio
     const float expected = input.noise_var + harmless * signal;
     const bool is_sudden = std::max(out.residual / out.n_samples, out.misfit) > sudden * expected;
     d_is_hopeless = d_is_hopeless && is_sudden;
-    if (input.knows_noise && is_sudden && !d_is_hopeless)
+    d_rejections =
+        std::min(d_rejections + (s.last - s.first) / units_per_rejection, most_saved_rejections);
+    if (input.knows_noise && is_sudden && !d_is_hopeless && d_rejections >= 1) {
+        --d_rejections;
         reject_interference(groups, out);
-    else if (d_interference.is_active() && ++d_n_steady % steady_interval == 0)
+    } else if (d_interference.is_active() && ++d_n_steady % steady_interval == 0) {
         d_interference.learn(sums, groups, input.noise_var, false);
+    }
     project(d_score, out.score);
     out.phase =
         std::accumulate(d_state.slot_phases.begin(), d_state.slot_phases.end(), 0.0) / n_slots;

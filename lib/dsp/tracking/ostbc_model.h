@@ -42,6 +42,7 @@ private:
 
     interference_estimator d_interference;
     unsigned d_n_steady = 0;
+    float d_rejections;         ///< that may still be tried
     bool d_is_hopeless = false; ///< weights did not help the step before
     float d_worst_of = 0;       ///< the greatest of the subcarriers' scores, for unit noise
     int d_loaded = -1;

@@ -112,6 +112,9 @@ protected:
 
 /// Soft decisions with less variance than this have every LLR above 7.
 constexpr float beyond_doubt = 1e-5f;
+/// With more than this, a quarter of the bits are wrong: no code decodes, and detecting again is in
+/// vain.
+constexpr float hopeless_doubt = 0.7f;
 /// An effect is modelled once ignoring it would add this share to the noise: 0.09 dB.
 constexpr float noticeable = 0.02f;
 

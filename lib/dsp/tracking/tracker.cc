@@ -15,6 +15,8 @@ constexpr double coherent = 0.7;
 constexpr int learning_window = 32, longest_window = 128, settled_interval = 256;
 /// Times that a failed packet's soft output comes back, after the smoother's first try.
 constexpr int feedback_rounds = 3;
+/// Once second tries have failed so many segments in a row, only one in as many gets one.
+constexpr int retry_interval = 3;
 /// Runs over which the channel's power and the reported Doppler are averaged.
 constexpr double run_memory = 4;
 /// A blind estimate is the mean over a frame: this is its error where the channel has moved as
@@ -106,7 +108,7 @@ void tracker::walk(const run_context& run, const motion& guess, bool cold)
     d_pass->walk(run, guess, noise, d_kept.power);
     if (d_segment->decoder && !d_segment->closing.taps.empty() && other->rescue(run, *d_pass))
         d_pass->walk(run, guess, noise, d_kept.power);
-    if (d_pass->faults == 0)
+    if (d_pass->faults == 0 || (d_n_failed >= retry_interval && d_n_failed % retry_interval != 0))
         return;
     other->log = d_pass->log;
     const bool was_fast = guess.frequency * d_unit_time > fast_guess / 2 &&
@@ -308,7 +310,8 @@ void tracker::run(const known_channel* start, motion guess, frame_result* result
     const std::vector<step_note>& notes = d_pass->notes;
     const bool is_open = std::any_of(notes.begin(), notes.end(),
                                      [](const step_note& n) { return n.is_data && !n.is_written; });
-    bool repeats = start || mean_doubt(notes.data(), notes.data() + notes.size()) > worth_repeating;
+    const float doubt = mean_doubt(notes.data(), notes.data() + notes.size());
+    bool repeats = start || (doubt > worth_repeating && doubt < hopeless_doubt);
     for (int round = 0; is_open; ++round, repeats = true) {
         if (repeats) {
             detect(run, false);
@@ -328,6 +331,7 @@ void tracker::commit()
     d_latest.noise = d_pass->noise;
     d_latest.is_lost = d_pass->faults > 0;
     d_kept = d_latest;
+    d_n_failed = d_kept.is_lost && d_segment->synchronised ? d_n_failed + 1 : 0;
     // The closing sync word will come again, as the next run's opening.
     const auto& notes = d_pass->notes;
     d_pass->log.close_run(learning_window, [&](size_t i) {

@@ -67,6 +67,7 @@ private:
     memory d_kept, d_latest;
     float d_fitted_dims = 0;
     int d_rounds = 0;
+    int d_n_failed = 0; ///< segments in a row whose track has had faults
 
     channel_estimate d_estimate;
     correlation d_found;
