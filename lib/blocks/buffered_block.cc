@@ -33,8 +33,12 @@ void buffered_block::double_buffers()
 void buffered_block::prefer_units_of(int count)
 {
     constexpr int fewest_units = 4; // the scheduler offers half of a buffer at the most
-    if (count <= min_output_buffer(0) / fewest_units)
-        set_output_multiple(count);
+    if (count > min_output_buffer(0) / fewest_units)
+        return;
+    set_output_multiple(count);
+    for (size_t port = 0; port < d_outlets.size();
+         ++port) // as the scheduler would, unknown to start()
+        set_min_output_buffer(port, min_output_buffer(port) / count * count);
 }
 
 bool buffered_block::start()

@@ -115,7 +115,7 @@ def test_a_faint_signal_is_never_locked_at_a_false_offset():
 
 
 def test_feedback_delivers_more(tmp_path):
-    scene = Scene(ob.get_preset("ofdm-2x2-ldpc"), -2.2, 200)
+    scene = Scene(ob.get_preset("ofdm-2x2-ldpc"), -2.8, 200)
     helped, alone = (
         scene.receive(tmp_path, 0, 500_000, feedback=on)["delivered"] for on in (True, False)
     )

@@ -84,9 +84,12 @@ void block_equaliser::prepare(int part, const tap_matrix& taps, float noise_var,
     d_kind = how;
     // Single precision needs this much loading to factorise a singular channel.
     const float least = noise_floor * d_taps.squaredNorm() + std::numeric_limits<float>::min();
-    factorise(how == kind::zf ? least : std::max(least, noise_var));
+    const float loading = how == kind::zf ? least : std::max(least, noise_var);
+    factorise(loading);
     if (how != kind::dfe)
         invert_diagonal();
+    const float own = std::max(d_factor.row(0).squaredNorm() / d_size - loading, 0.0f);
+    d_own_share = own * d_format.n_tx / (d_taps.squaredNorm() + least);
     for (int j = 0; j < d_size; ++j) {
         band_unknown& u = d_plans[part].unknowns[j];
         u.scale = 1 / factor(j, j).real();

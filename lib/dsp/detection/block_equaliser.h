@@ -30,6 +30,8 @@ public:
     const block_rows& means() const { return d_means; }
     /// The mean variance of a symbol, given its estimate.
     float variance() const { return d_variance; }
+    /// The share of a symbol's echo that the symbols before it could not have made.
+    float own_share() const { return d_own_share; }
 
 private:
     struct part_plan {
@@ -55,7 +57,7 @@ private:
     block_rows d_soft, d_means, d_pilots; ///< d_pilots has NaN for data
     std::vector<MatrixXf> d_precisions;   ///< [tx](block, row): of the estimates
     VectorXf d_symbol_precisions;
-    float d_variance = 0;
+    float d_variance = 0, d_own_share = 0;
     std::vector<clanes> d_scratch;
 };
 

@@ -134,7 +134,10 @@ public:
                 ? variance_of(*input.symbols, first * per_block, count * per_block) / d_format.n_tx
                 : count * d_format.symbols_per_block * d_equaliser.variance();
         clear(out.score, n_coefficients());
-        out.residual = variance * channel.power;
+        // An equaliser's wrong decisions partly cancel in the samples. If all their variance
+        // counted, the noise would seem greater and the channel weaker, until the track was lost.
+        const float unexplained = input.symbols ? variance : variance * d_equaliser.own_share();
+        out.residual = unexplained * channel.power;
         for (int rx = 0; rx < d_n_rx; ++rx) {
             convolve(channel.value, rx, n);
             d_echo.head(n) = d_received.col(rx).head(n) - d_echo.head(n);
@@ -145,7 +148,7 @@ public:
                 for (int tap = 0, i = tx * d_n_rx + rx; tap < d_n_taps; ++tap, i += d_n_links)
                     set_coefficient(out.score, i,
                                     std::conj(d_lags[d_n_taps - tap]) -
-                                        variance * coefficient(channel.value, i));
+                                        unexplained * coefficient(channel.value, i));
             }
         }
         out.energy = variance;
