@@ -275,6 +275,15 @@ def test_recordings_of_something_else(name, options, data_folder, tmp_path, caps
     assert not (tmp_path / "out").exists()
 
 
+def test_a_narrow_signals_clicks_are_no_sync_word(data_folder):
+    path = data_folder / "sigmf" / "V16-beacon-NB-IoT-uplink.sigmf-data"
+    samples = np.fromfile(path, np.int16).astype(np.float32).view(np.complex64)
+    for start in range(0, 3000, 300):
+        synchroniser = ob.Synchroniser(ob.get_preset("ofdm-2x1"))
+        Run([samples[start:]], synchroniser)
+        assert synchroniser.status()["segments"] == 0
+
+
 def test_inputs_are_never_overwritten(y, tmp_path, capsys):
     write_pair("air", y)
     (tmp_path / "alias").symlink_to("air.sigmf-data")

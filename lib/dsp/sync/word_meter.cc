@@ -22,6 +22,10 @@ constexpr double parted_peaks = 1, parted_by_noise = 2;
 /// The chirps' sidelobes leave at least 1 % of a word's energy outside its peaks.
 constexpr double greatest_share = 0.99;
 
+/// Correlations that are this coherent over a resolution cell come from a quarter of the band or
+/// less. Words through six paths stay below 0.5.
+constexpr double narrow_coherence = 0.85;
+
 /// There is one place to look, not one for every sample, so the bar can be lower.
 constexpr double false_alarm = 1e-2;
 
@@ -142,6 +146,14 @@ bool word_meter::has_slipped()
     return (rest - noise > much && rest > gathered).any();
 }
 
+/// A narrow signal has too few degrees of freedom for the threshold, and its clicks can pass it.
+bool word_meter::is_narrow() const
+{
+    const int cell = 2 * std::lround(1 / d_format.band), count = d_correlations.size() - cell;
+    return cell < d_n_lags && std::abs(inner(d_correlations.data(), d_correlations.data() + cell,
+                                             count)) > narrow_coherence * d_powers.sum();
+}
+
 /// The offset from the phase between each antenna's two chirps, nearest to `coarse`; and how much
 /// of their energy agrees with it.
 std::pair<double, double> word_meter::fine_offset(double coarse)
@@ -242,7 +254,7 @@ std::optional<word_meter::trial> word_meter::try_offset(const cfloat* const* str
     const peak late = find_peak(n_links, n_links, d_energies.tail(n_links).sum());
     if (!(early.share > threshold && late.share > threshold &&
           (locked || is_balanced(early.gathered, late.gathered))) ||
-        (locked && has_slipped()))
+        (locked ? has_slipped() : is_narrow()))
         return {};
 
     const double length = d_format.chirp_samples;

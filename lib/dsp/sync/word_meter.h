@@ -43,6 +43,7 @@ private:
     std::pair<int, float> best_window(int first_link, int n_links);
     peak find_peak(int first_link, int n_links, double energy);
     bool has_slipped();
+    bool is_narrow() const;
     std::pair<double, double> centre_link_by_link();
     std::pair<double, double> fine_offset(double coarse);
 
