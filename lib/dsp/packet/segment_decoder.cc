@@ -11,7 +11,7 @@ namespace {
 
 /// No code works where its bits carry less information than its rate. Estimates of that from LLRs
 /// err by up to a tenth.
-constexpr float hopeless = 0.75f;
+constexpr float hopeless = 0.9f;
 
 cfloat squares_of(cfloat x) { return {x.real() * x.real(), x.imag() * x.imag()}; }
 
