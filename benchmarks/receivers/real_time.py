@@ -50,6 +50,7 @@ ROWS = {
     **moving("ofdm-4x2", 20, 200, 0.95, 5),
     **moving("ofdm-2x1", 15, 100, 0.95, 5),
     **moving("flat-2x2", 20, 800, 0.95, 5),
+    **moving("flat-4x2", 20, 200, 0.95, 5),
     **moving("distributed-2x2", 20, 400, 0.9, 3),
     **moving("delay-2x2", 25, 25, 0.9, 3),
     "`ofdm-2x2`, 20 dB, a linewidth of 100 Hz": Row(

@@ -36,8 +36,8 @@ void buffered_block::prefer_units_of(int count)
     if (count > min_output_buffer(0) / fewest_units)
         return;
     set_output_multiple(count);
-    for (size_t port = 0; port < d_outlets.size();
-         ++port) // as the scheduler would, unknown to start()
+    // The scheduler would round the size down, and start() would take that for a user's maximum.
+    for (size_t port = 0; port < d_outlets.size(); ++port)
         set_min_output_buffer(port, min_output_buffer(port) / count * count);
 }
 
@@ -154,8 +154,10 @@ int buffered_block::general_work(int noutput_items, gr_vector_int& ninput_items,
     const int available =
         in.empty() ? 0 : *std::min_element(ninput_items.begin(), ninput_items.end());
     d_busy = true;
-    while (d_busy && drain() &&
-           (output_multiple() == 1 || d_outlets[0].written < d_outlets[0].room)) {
+    const auto is_full_of_units = [&] {
+        return output_multiple() > 1 && has_output() && d_outlets[0].written == d_outlets[0].room;
+    };
+    while (d_busy && drain() && !is_full_of_units()) {
         if (proceed())
             continue;
         if (d_consumed < available) {
