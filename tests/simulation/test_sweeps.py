@@ -117,6 +117,14 @@ def test_every_example_of_the_papers_runs(example):
             assert trial.result.channel.shape == trial.channel.shape
 
 
+@pytest.mark.parametrize("example", chosen_examples(), ids=lambda e: e.name)
+def test_no_examples_search_range_gives_its_offset_away(example):
+    for case in example.sweep.cases(0):
+        low, high = case.options.get("cfo_range", (0, 0))
+        is_centred = np.allclose(case.conditions.cfo, (low + high) / 2)
+        assert low == high or case.conditions.cfo_spread > 0 or not is_centred
+
+
 def test_reproduce_in_its_quick_form(tmp_path):
     assert main(["reproduce", "Pham-Fixed", "--jobs", "1", "-o", str(tmp_path)]) == 0
     results = Results.load(tmp_path / "pham-fixed-quick.json")
