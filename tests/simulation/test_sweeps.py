@@ -1,6 +1,7 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 from gr_ostbc_blind.cli import main
 from gr_ostbc_blind.simulation import Results, Sweep, run_sweep, runner, snr_at

@@ -29,6 +29,9 @@ constexpr float ignored = 1e4f;
 constexpr float least_information = 0.4f;
 /// Known symbols that arrive with less than this share of the expected power were lost in a gap.
 constexpr float vanished = 1e-4f;
+/// Without a CRC to say so, a track is lost where it leaves so many times the sync word's noise.
+/// Motion within a block adds less, at any Doppler that can be followed.
+constexpr float lost_excess = 4;
 /// Observations of earlier runs that are filtered before a run. A filter that is slow enough to
 /// remember more than this has long steps, and so a small error anyway.
 constexpr int filter_memory = 16;
@@ -324,13 +327,18 @@ void forward_pass::walk(const run_context& run, const motion& assumed, noise_est
         std::count_if(notes.begin(), notes.end(), [](const step_note& n) { return n.is_outlier; });
     if (outliers > tolerable_outliers * d_steps.size())
         faults += outliers / d_steps.size();
-    // A dense alphabet fits any channel fairly well, so its track can be lost without a sign; but
-    // the sync word shows how little of the residual is noise.
+    // A dense alphabet or a long channel fits anything fairly well, so its track can be lost
+    // without a sign; but the sync word shows how little of the residual is noise.
     const segment_context& segment = *run.segment;
-    if (segment.decoder && !segment.opening.taps.empty() &&
-        noise.variance > clearly_noisier * segment.opening.noise_var)
-        for (int frame = 0; frame < segment.n_frames; ++frame)
-            faults += !segment.decoder->has_passed(frame) / float(segment.n_frames);
+    if (segment.opening.taps.empty())
+        return;
+    const float excess = noise.variance / segment.opening.noise_var;
+    if (!segment.decoder && excess > lost_excess &&
+        mean_doubt(notes.data(), notes.data() + notes.size()) > worth_repeating)
+        faults += 1 - 1 / excess;
+    for (int frame = 0; segment.decoder && excess > clearly_noisier && frame < segment.n_frames;
+         ++frame)
+        faults += !segment.decoder->has_passed(frame) / float(segment.n_frames);
 }
 
 } // namespace gr::ostbc_blind

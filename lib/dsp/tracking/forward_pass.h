@@ -64,8 +64,8 @@ public:
     noise_estimate noise;
     float power = 0;
     /// How often known symbols contradicted the track within the run, plus the share of outliers
-    /// where that is large, and of packets that failed for more noise than there is. Zero for a run
-    /// that went well.
+    /// where that is large, and of packets or samples that show more noise than there is. Zero for
+    /// a run that went well.
     float faults = 0;
     bool began_afresh = false;
 
