@@ -79,25 +79,26 @@ def print_table(rows: dict[str, Row], description: str) -> int:
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--samples", type=int, default=4_000_000, help="for each seed")
     args = parser.parse_args()
-    print("| case | delivered | worst seed | MS/s | over stock | required |")
-    print("|---" * 6 + "|")
+    print("| case | delivered | worst seed | MS/s | stock | over stock | required |")
+    print("|---" * 7 + "|")
     misses = 0
     with tempfile.TemporaryDirectory() as name:
         for title, (scene, share, ratio, clock, length) in rows.items():
             if args.words and not any(word in title for word in args.words):
                 continue
-            shares, rates, ratios = [], [], []
+            shares, rates, stocks = [], [], []
             for seed in range(args.seeds):
                 ours = scene.receive(Path(name), seed, length * args.samples)
                 stock = time_stock(Path(name))
                 shares.append(ours["delivered"])
                 rates.append(ours[clock])
-                ratios.append(ours[clock] / stock["cpu_rate"])
-            rate, over = np.median(rates), np.median(ratios)
+                stocks.append(stock["cpu_rate"])
+            rate, over = np.median(rates), np.median(np.divide(rates, stocks))
             missed = np.mean(shares) < share or over < ratio
             misses += int(missed)
             print(
                 f"| {title} | {np.mean(shares):.3f} | {min(shares):.3f} | {rate / 1e6:.1f} | "
+                f"{np.median(stocks) / 1e6:.2f} | "
                 f"{over:.1f} | {share:g} at {ratio:g}{', MISSED' if missed else ''} |",
                 flush=True,
             )
