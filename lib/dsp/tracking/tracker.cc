@@ -313,7 +313,10 @@ void tracker::run(const known_channel* start, motion guess, frame_result* result
     const bool is_open = std::any_of(notes.begin(), notes.end(),
                                      [](const step_note& n) { return n.is_data && !n.is_written; });
     const float doubt = mean_doubt(notes.data(), notes.data() + notes.size());
-    bool repeats = start || (doubt > worth_repeating && doubt < hopeless_doubt);
+    const bool is_hopeless =
+        doubt > hopeless_doubt ||
+        (d_pass->faults > 0 && d_n_failed >= retry_interval && !d_segment->decoder);
+    bool repeats = start || (doubt > worth_repeating && !is_hopeless);
     for (int round = 0; is_open; ++round, repeats = true) {
         if (repeats) {
             detect(run, false);
