@@ -21,7 +21,7 @@ def test_the_share_that_is_delivered(name, tmp_path):
     assert np.mean(shares) >= share
 
 
-@pytest.mark.parametrize(("doppler_hz", "loss"), [(200, 0.4), (400, 0.8)])
+@pytest.mark.parametrize(("doppler_hz", "loss"), [(200, 0.3), (400, 0.6)])
 def test_the_loss_against_the_informed_receiver(doppler_hz, loss):
     channel = {"mode": "synchronised", "n_paths": 6, "path_delays": [0, 8], "run_frames": 60}
     sweep = Sweep(
@@ -112,6 +112,18 @@ def test_a_faint_signal_is_never_locked_at_a_false_offset():
     channel |= {"doppler_hz": 300, "run_frames": 24}
     sweep = Sweep({"preset": "ofdm-2x2-ldpc"}, channel, ["auto"], values=[-1], frames=24 * 50)
     assert run_sweep(sweep, jobs=1).tallies[0][0]["largest"]["per"] < 0.5
+
+
+@pytest.mark.parametrize(
+    ("link", "snr_db", "hz", "share"),
+    [
+        (ob.get_preset("ofdm-2x2-ldpc"), -2, 200, 0.94),
+        (ob.get_preset("delay-2x2", fec="convolutional"), 7, 25, 0.9),
+    ],
+)
+def test_a_weak_track_is_not_lost_for_runs_of_segments(link, snr_db, hz, share, tmp_path):
+    scene = Scene(link, snr_db, hz)
+    assert np.mean([scene.receive(tmp_path, s, 300_000)["delivered"] for s in range(12)]) > share
 
 
 def test_feedback_delivers_more(tmp_path):
