@@ -101,6 +101,15 @@ void front_end::clean_again()
         cancel_tones(0);
 }
 
+/// After a new fault has been found, in streams from which `n_tones` have been cancelled.
+void front_end::clean_further(int n_tones)
+{
+    if (n_tones > 0)
+        cancel_tones(n_tones);
+    else
+        clean_again();
+}
+
 /// All but the `n_done` oldest.
 void front_end::cancel_tones(int n_done)
 {
@@ -127,7 +136,7 @@ bool front_end::find_strong_tones(int first)
         const auto line = find_spectral_line(probe, among_signal);
         if (!line || !d_tones.add(*line))
             break;
-        held > 0 ? cancel_tones(held) : clean_again();
+        clean_further(held);
         if (d_tones.size() <= held)
             break;
     }
@@ -219,7 +228,7 @@ bool front_end::learn_faults(const word_residual& word)
     const int held = d_tones.size();
     if (!(learn_tone(word) || (held == 0 && learn_image(word))))
         return false;
-    held > 0 ? cancel_tones(held) : clean_again();
+    clean_further(held);
     return held == 0 || d_tones.size() > held;
 }
 

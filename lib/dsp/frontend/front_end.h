@@ -67,6 +67,7 @@ private:
 
     std::array<cfloat*, max_rx> room_in(buffers& held, int first);
     void clean_again();
+    void clean_further(int n_tones);
     void cancel_tones(int n_done);
     bool learn_image(const word_residual& word);
     bool learn_tone(const word_residual& word);

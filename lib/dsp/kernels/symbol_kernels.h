@@ -44,7 +44,7 @@ static inline lanes fast_log(lanes x)
            s * (2 + s2 * (2.0f / 3 + s2 * 0.4f));
 }
 
-/// The same for both axes. On a clear signal that is only their signs.
+/// tanh of both axes. On a clear signal that is only their signs.
 static inline clanes fast_tanh(const clanes& x)
 {
     if (!all_above(smaller(magnitude(x.re), magnitude(x.im)), saturated))

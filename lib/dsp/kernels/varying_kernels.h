@@ -3,7 +3,7 @@
 // real part, and dimension n_symbols + k its imaginary part.
 #pragma once
 
-#include "block_kernels.h"
+#include "symbol_kernels.h"
 
 namespace gr::ostbc_blind {
 
@@ -77,10 +77,9 @@ private:
             for (int b = 0; b <= a; ++b)
                 gram(a, b) = lanes{};
         }
-        for (int rx = 0; rx < d_job.n_rx; ++rx)
+        for (int rx = 0; rx < d_job.n_rx; ++rx) {
+            follow_links(first, rx);
             for (int slot = 0; slot < d_job.n_slots; ++slot) {
-                if (slot == 0)
-                    follow_links(first, rx);
                 const int sample = first * d_job.n_slots + slot;
                 for (int k = 0, i = 0; k < d_n_symbols; ++k) {
                     clanes of_real{}, of_imag{};
@@ -101,6 +100,7 @@ private:
                         gram(a, b) += dot(column, d_columns[b]);
                 }
             }
+        }
         for (int a = 0; a < d_size; ++a)
             for (int b = 0; b < a; ++b)
                 gram(b, a) = gram(a, b);
@@ -231,8 +231,8 @@ private:
     clanes *const d_columns, *const d_decided;
     lanes* const d_matched; ///< z, and then what each choice of a symbol leaves of it
     lanes* const d_gram;
-    lanes *const d_own,
-        *const d_best; ///< [symbol][point]: its share of s'G s; what explore() notes
+    lanes* const d_own;  ///< [symbol][point]: its share of s'G s
+    lanes* const d_best; ///< [symbol][point]: what explore() notes
 };
 
 } // namespace

@@ -18,18 +18,13 @@ static inline float* floats(cfloat* p) { return reinterpret_cast<float*>(p); }
 static inline clanes splat_of(const float* parts) { return {splat(parts[0]), splat(parts[1])}; }
 static inline clanes splat_of(const cfloat* value) { return splat_of(floats(value)); }
 
-template <class Vector = lanes>
-static inline Vector load(const float* p)
+static inline lanes load(const float* p)
 {
-    Vector v;
+    lanes v;
     __builtin_memcpy(&v, p, sizeof v);
     return v;
 }
-template <class Vector>
-static inline void store(float* p, Vector v)
-{
-    __builtin_memcpy(p, &v, sizeof v);
-}
+static inline void store(float* p, lanes v) { __builtin_memcpy(p, &v, sizeof v); }
 
 #ifdef __AVX2__
 static inline __m256i first_lanes(int count)

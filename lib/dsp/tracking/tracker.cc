@@ -110,8 +110,9 @@ void tracker::walk(const run_context& run, const motion& guess, bool cold)
         d_pass->walk(run, guess, noise, d_kept.power);
     if (d_pass->faults == 0 || (d_n_failed >= retry_interval && d_n_failed % retry_interval != 0))
         return;
-    other->log = d_pass->log;
-    if (!d_segment->opening.taps.empty())
+    if (d_segment->opening.taps.empty())
+        other->log = d_pass->log;
+    else
         other->log.clear(); // the past may be what misled it
     const bool was_fast = guess.frequency * d_unit_time > fast_guess / 2 &&
                           (guess.phase_noise > 0 || d_segment->decoder);
