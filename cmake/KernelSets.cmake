@@ -16,10 +16,6 @@ endfunction()
 
 function(add_kernel_sets target)
     set(fastest $<$<CONFIG:Release>:-O3>)
-    # GCC would copy a structure of vectors through the stack, and not keep it in registers.
-    if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
-        list(APPEND fastest --param=sra-max-scalarization-size-Ospeed=1024)
-    endif()
     if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
         add_kernel_set(${target} portable ${fastest})
         return()

@@ -61,6 +61,13 @@ numbers joined(const std::vector<Parts>&... parts)
     return all;
 }
 
+bool are_close(const numbers& expected, const numbers& found)
+{
+    const Eigen::Map<const Eigen::ArrayXf> a(expected.data(), expected.size()),
+        b(found.data(), found.size());
+    return a.abs().maxCoeff() > 0 && ((a - b).abs() <= tolerance * a.abs().maxCoeff()).all();
+}
+
 void agree(const std::string& name, const trial& run)
 {
     numbers plain;
@@ -69,10 +76,7 @@ void agree(const std::string& name, const trial& run)
         const numbers found = run(**table);
         if (plain.empty())
             plain = found;
-        const Eigen::Map<const Eigen::ArrayXf> a(plain.data(), plain.size()),
-            b(found.data(), found.size());
-        expect(a.abs().maxCoeff() > 0 && ((a - b).abs() <= tolerance * a.abs().maxCoeff()).all(),
-               name + " in " + (*table)->name);
+        expect(are_close(plain, found), name + " in " + (*table)->name);
     }
 }
 
@@ -325,34 +329,48 @@ void on_symbols(int bits, bool is_square)
     });
 }
 
+/// Two steps of two links with the same priors, forwards and back.
+numbers filter_links(const kernel_table& k, int n_covariances)
+{
+    generator.seed(2);
+    const auto seen = random<clanes>(2), rotations = random<clanes>(2);
+    std::vector<state_mean> means(6);
+    std::vector<state_covariance> covariances(6);
+    covariances[0] = covariances[1] = {splat(1), lanes{}, splat(1), splat(1)};
+    std::vector<kalman_gains> gains(2);
+    std::vector<clanes> read(8);
+    const auto belief_at = [&](int i) {
+        return belief{&means[i], &covariances[i], 2, n_covariances};
+    };
+    const update_record record{belief_at(2), &read[6], gains.data()};
+    const transition step{{{0.9f, 0.1f}, {-0.1f, 0.8f}}, 0.1f, 0.01f, 0.2f};
+    const measurement z{seen.data(), 0.3f, 0.01f};
+    float cost = 0;
+    for (int round = 0; round < 2; ++round) {
+        k.predict(belief_at(0), step, {rotations.data(), round});
+        k.update(belief_at(0), z, round ? cfloat(0.6f, 0.8f) : 1, &record, &cost);
+        k.smooth_back(record, belief_at(4), step, {rotations.data(), round});
+    }
+    const float error = k.read_belief(record.after, 0.5f, &read[0], &read[2]).error;
+    k.add_scaled(&read[0], &read[2], 0.3f, {0, 1}, &read[4], 2);
+    return joined(means, read,
+                  numbers{cost / 16, error, k.compare(belief_at(0), z).weighted_power / 16});
+}
+
 void on_channels()
 {
-    agree("the Kalman filter", [](const kernel_table& k) {
-        const auto seen = random<clanes>(2), rotation = random<clanes>(1);
-        std::vector<belief> beliefs(
-            2, belief{clanes{}, clanes{}, splat(1), lanes{}, splat(1), splat(1), clanes{}});
-        std::vector<filtered> records(2);
-        std::vector<adjoint> later(2);
-        const transition step{{{0.9f, 0.1f}, {-0.1f, 0.8f}}, 0.1f, 0.01f, 0.2f};
-        const measurement z{seen.data(), 0.3f, 0.01f};
-        float cost = 0;
-        for (int round = 0; round < 2; ++round) {
-            k.predict(beliefs.data(), 2, step, rotation.data(), 0);
-            k.update(beliefs.data(), 2, z, round ? cfloat(0.6f, 0.8f) : 1, records.data(), &cost);
-            k.smooth_back(records.data(), later.data(), 2, step);
-        }
-        std::vector<clanes> read(6);
-        k.read_beliefs(beliefs.data(), sizeof(belief), 2, 0.5f, &read[0], &read[2]);
-        k.add_scaled(&read[0], &read[2], 0.3f, {0, 1}, &read[4], 2);
-        return joined(records, later, read,
-                      numbers{cost / 16, k.compare(beliefs.data(), 2, z).weighted_power / 16});
+    agree("the Kalman filter", [](const kernel_table& k) { return filter_links(k, 2); });
+    agree("shared covariances", [](const kernel_table& k) {
+        const numbers shared = filter_links(k, 1);
+        expect(are_close(filter_links(k, 2), shared), "sharing changes nothing");
+        return shared;
     });
     agree("bases", [](const kernel_table& k) {
-        auto in = random<clanes>(14), matrix = random<clanes>(26);
-        std::vector<clanes> out(28), smoothed(14);
+        auto in = random<clanes>(14), matrix = random<clanes>(39);
+        std::vector<clanes> out(42), smoothed(14);
         for (const bool is_real : {false, true})
-            k.multiply({in.data(), 2, 1}, 7, matrix.data(), is_real, 13, 2,
-                       {&out[14 * is_real], 2, 1});
+            k.multiply({in.data(), 2, 1}, 7, matrix.data(), is_real, 13, 3,
+                       {&out[21 * is_real], 3, 1});
         k.smooth(matrix.data(), random<float>(13).data(), 13, 2, 7, in.data(), smoothed.data());
         return joined(out, smoothed);
     });

@@ -1,7 +1,7 @@
 // Products of a channel's coefficients with its basis.
 #pragma once
 
-#include "symbol_kernels.h"
+#include "vectors.h"
 
 namespace gr::ostbc_blind {
 
@@ -31,6 +31,7 @@ static inline void multiply_tile(const lane_rows& in, int row, const clanes* mat
             out.data[(row + r) * out.row_stride + (first + v) * out.stride] = totals[r][v];
 }
 
+/// A tile has eight sums: enough to hide a product's latency, and few enough for the registers.
 template <int Vectors, bool Real>
 static void multiply_rows(const lane_rows& in, int n_rows, const clanes* matrix, int n_inner,
                           int n_vectors, int first, const lane_rows& out)
@@ -48,14 +49,12 @@ static void multiply_rows(const lane_rows& in, int n_rows, const clanes* matrix,
 static void multiply(const lane_rows& in, int n_rows, const clanes* matrix, bool is_real,
                      int n_inner, int n_vectors, const lane_rows& out)
 {
-    constexpr decltype(&multiply_rows<1, false>) by_width[] = {
-        multiply_rows<1, false>, multiply_rows<1, true>, multiply_rows<2, true>,
-        multiply_rows<3, true>};
-    for (int first = 0, width; first < n_vectors; first += width) {
-        const int left = n_vectors - first;
-        width = !is_real ? 1 : left == 4 ? 2 : left < 3 ? left : 3;
-        by_width[is_real * width](in, n_rows, matrix, n_inner, n_vectors, first, out);
-    }
+    int first = 0;
+    for (; is_real && first + 2 <= n_vectors; first += 2)
+        multiply_rows<2, true>(in, n_rows, matrix, n_inner, n_vectors, first, out);
+    const auto by_one = is_real ? multiply_rows<1, true> : multiply_rows<1, false>;
+    for (; first < n_vectors; ++first)
+        by_one(in, n_rows, matrix, n_inner, n_vectors, first, out);
 }
 
 static void add_reversed(const clanes* in, int n_rows, int count, float sign, clanes* out)

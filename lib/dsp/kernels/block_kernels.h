@@ -91,7 +91,7 @@ static inline lanes cancel_slope(const ostbc_pass& p, int column, const clanes* 
             const float early = (p.n_slots - 1) / 2.0f - term.sample / n_rx;
             const clanes x = entry_of(term, means[k]) * (early * p.slot_time);
             for (int rx = 0; rx < n_rx; ++rx)
-                y[term.sample + rx] += x * slope[term.link + rx];
+                y[term.sample + rx] = add_product(y[term.sample + rx], x, slope[term.link + rx]);
         }
     lanes energy{};
     for (int i = 0; i < p.n_slots * n_rx; ++i)
@@ -196,7 +196,8 @@ __attribute__((flatten)) static pass_totals run_pass_for(const ostbc_pass& given
                 const clanes amplitude = p.amplitudes[column * p.n_symbols + k];
                 const clanes power = by_axis(amplitude, amplitude);
                 const evidence e = evidence_of(matched, amplitude, gain, p.inverse_noise);
-                *symbols++ = e;
+                symbols->score = e.score;
+                (symbols++)->precision = e.precision;
 
                 const posterior free =
                     p.squares && !p.timed_correlation ? posterior{} : posterior_of(p.points, e);

@@ -5,13 +5,29 @@
 
 namespace gr::ostbc_blind {
 
-/// A Gaussian belief about coefficients and their derivatives. A derivative is divided by the
-/// natural frequency, which gives it the same prior variance as its coefficient.
-struct belief {
+/// Coefficients and their derivatives. A derivative is divided by the natural frequency, which
+/// gives it the same prior variance as its coefficient.
+struct state_mean {
     clanes value, slope;
-    lanes vv, vs, ss; ///< their covariance
-    lanes prior;      ///< the variance of the coefficients before any observation
-    clanes rotation;  ///< the phase rotation since the previous observation
+};
+
+struct alignas(sizeof(lanes)) state_covariance {
+    lanes vv, vs, ss;
+    lanes prior; ///< the variance of the coefficients before any observation
+};
+
+/// A Gaussian belief. Links with the same priors have the same covariances, so mean i has
+/// covariance i modulo `n_covariances`.
+struct belief {
+    state_mean* means;
+    state_covariance* covariances;
+    int n_means, n_covariances;
+};
+
+/// The phase rotation of each mean, or with a `stride` of 0 of all.
+struct rotations_view {
+    const clanes* values;
+    int stride;
 };
 
 /// Over some time, (value, slope) becomes F (value, slope), plus noise of covariance prior * Q.
@@ -26,19 +42,17 @@ struct measurement {
     float variance, distortion;
 };
 
-/// What the smoother needs of one update.
-struct filtered {
-    belief after;
-    clanes weighted_innovation;
+struct alignas(sizeof(lanes)) kalman_gains {
     lanes precision; ///< of the innovation
     lanes kept;      ///< one less the value's gain
-    lanes slope_gain;
+    lanes slope;
 };
 
-/// What later observations say of a belief: the adjoint of the Bryson-Frazier smoother.
-struct adjoint {
-    clanes value, slope;
-    lanes vv, vs, ss;
+/// What the smoother needs of one update.
+struct update_record {
+    belief after;
+    clanes* weighted_innovations; ///< for each mean
+    kalman_gains* gains;          ///< for each covariance
 };
 
 /// Sums over the coefficients of a belief.

@@ -5,36 +5,49 @@
 
 namespace gr::ostbc_blind {
 
-static void predict(belief* beliefs, int count, const transition& t, const clanes* rotations,
-                    int rotation_stride)
+/// F P F', for F = (a b; c d).
+static inline state_covariance transformed(const state_covariance& p, float a, float b, float c,
+                                           float d)
 {
+    return {p.vv * (a * a) + p.vs * (2 * a * b) + p.ss * (b * b),
+            p.vv * (a * c) + p.vs * (a * d + b * c) + p.ss * (b * d),
+            p.vv * (c * c) + p.vs * (2 * c * d) + p.ss * (d * d), p.prior};
+}
+
+static void predict(const belief& given, const transition& t, rotations_view rotations)
+{
+    const belief x = given; // a private copy, which the stores below cannot alias
     const float a = t.f[0][0], b = t.f[0][1], c = t.f[1][0], d = t.f[1][1];
-    for (int i = 0; i < count; ++i, rotations += rotation_stride) {
-        const belief x = beliefs[i];
-        beliefs[i] = {(x.value * a + x.slope * b) * *rotations,
-                      (x.value * c + x.slope * d) * *rotations,
-                      x.vv * (a * a) + x.vs * (2 * a * b) + x.ss * (b * b) + x.prior * t.q_vv,
-                      x.vv * (a * c) + x.vs * (a * d + b * c) + x.ss * (b * d) + x.prior * t.q_vs,
-                      x.vv * (c * c) + x.vs * (2 * c * d) + x.ss * (d * d) + x.prior * t.q_ss,
-                      x.prior,
-                      *rotations};
+    for (int i = 0; i < x.n_means; ++i) {
+        const state_mean m = x.means[i];
+        const clanes rotation = rotations.values[i * rotations.stride];
+        x.means[i] = {(m.value * a + m.slope * b) * rotation,
+                      (m.value * c + m.slope * d) * rotation};
+    }
+    for (int k = 0; k < x.n_covariances; ++k) {
+        const state_covariance p = transformed(x.covariances[k], a, b, c, d);
+        x.covariances[k] = {p.vv + p.prior * t.q_vv, p.vs + p.prior * t.q_vs,
+                            p.ss + p.prior * t.q_ss, p.prior};
     }
 }
 
-static comparison compare(const belief* beliefs, int count, const measurement& z)
+static comparison compare(const belief& x, const measurement& z)
 {
     clanes weighted{}, plain{};
     lanes weighted_power{}, predicted{}, observed{}, variance{};
-    for (int i = 0; i < count; ++i) {
-        const belief& x = beliefs[i];
-        const lanes spread = x.vv + x.prior * z.distortion + z.variance, precision = 1 / spread;
-        const clanes product = add_conj_product(clanes{}, x.value, z.value[i]);
-        weighted += product * precision;
-        plain += product;
-        weighted_power += norm(x.value) * precision;
-        predicted += norm(x.value);
-        observed += norm(z.value[i]);
-        variance += x.prior > 0 ? spread : lanes{};
+    for (int k = 0; k < x.n_covariances; ++k) {
+        const state_covariance& p = x.covariances[k];
+        const lanes spread = p.vv + p.prior * z.distortion + z.variance, precision = 1 / spread;
+        for (int i = k; i < x.n_means; i += x.n_covariances) {
+            const clanes value = x.means[i].value;
+            const clanes product = add_conj_product(clanes{}, value, z.value[i]);
+            weighted += product * precision;
+            plain += product;
+            weighted_power += norm(value) * precision;
+            predicted += norm(value);
+            observed += norm(z.value[i]);
+            variance += p.prior > 0 ? spread : lanes{};
+        }
     }
     return {{sum(weighted.re), sum(weighted.im)},
             sum(weighted_power),
@@ -45,89 +58,93 @@ static comparison compare(const belief* beliefs, int count, const measurement& z
 }
 
 template <bool Rotates>
-static inline void update_all(belief* beliefs, int count, const measurement z,
-                              const cfloat& phase_step, filtered* record, float* cost)
+static inline void update_all(const belief x, const measurement z, const cfloat& phase_step,
+                              const update_record record, float* cost)
 {
     const clanes rotation = splat_of(&phase_step);
-    const auto rotated = [&](const clanes& x) { return Rotates ? x * rotation : x; };
-    const float inverse_variance = 1 / z.variance;
-    lanes costs{};
-    for (int i = 0; i < count; ++i) {
-        belief& x = beliefs[i];
-        const clanes value = rotated(x.value), innovation = z.value[i] - value;
-        const lanes vv = x.vv, vs = x.vs, ss = x.ss;
-        const lanes noise = x.prior * z.distortion + z.variance, precision = 1 / (vv + noise);
-        const lanes kept = noise * precision, slope_gain = vs * precision;
-        const clanes weighted = innovation * precision;
+    const auto rotated = [&](const clanes& v) { return Rotates ? v * rotation : v; };
+    lanes costs{}, logarithms{};
+    for (int k = 0; k < x.n_covariances; ++k) {
+        const state_covariance p = x.covariances[k];
+        const lanes noise = p.prior * z.distortion + z.variance, precision = 1 / (p.vv + noise);
+        for (int i = k; i < x.n_means; i += x.n_covariances) {
+            const clanes value = rotated(x.means[i].value), innovation = z.value[i] - value;
+            const clanes weighted = innovation * precision;
+            const state_mean m{value + weighted * p.vv,
+                               rotated(x.means[i].slope) + weighted * p.vs};
+            x.means[i] = m;
+            if (cost)
+                costs += dot(innovation, weighted);
+            if (record.gains) {
+                record.after.means[i] = m;
+                record.weighted_innovations[i] = weighted;
+            }
+        }
+        const kalman_gains gains{precision, noise * precision, p.vs * precision};
+        const state_covariance after{p.vv * gains.kept, p.vs * gains.kept,
+                                     larger(p.ss - gains.slope * p.vs, p.ss * rounding), p.prior};
+        x.covariances[k] = after;
         if (cost)
-            costs += dot(innovation, weighted) + fast_log((vv + noise) * inverse_variance);
-        x.value = value + weighted * vv;
-        x.slope = rotated(x.slope) + weighted * vs;
-        x.vv = vv * kept;
-        x.vs = vs * kept;
-        x.ss = larger(ss - slope_gain * vs, ss * rounding);
-        if (Rotates)
-            x.rotation = x.rotation * rotation;
-        if (!record)
-            continue;
-        record[i].after = x;
-        record[i].weighted_innovation = weighted;
-        record[i].precision = precision;
-        record[i].kept = kept;
-        record[i].slope_gain = slope_gain;
+            logarithms += fast_log((p.vv + noise) * (1 / z.variance));
+        if (record.gains) {
+            record.after.covariances[k] = after;
+            record.gains[k] = gains;
+        }
     }
     if (cost)
-        *cost = sum(costs);
+        *cost = sum(costs + logarithms * float(x.n_means / x.n_covariances));
 }
 
-static void update(belief* beliefs, int count, const measurement& z, const cfloat& phase_step,
-                   filtered* record, float* cost)
+static void update(const belief& x, const measurement& z, const cfloat& phase_step,
+                   const update_record* record, float* cost)
 {
-    if (floats(&phase_step)[1] == 0 && floats(&phase_step)[0] == 1)
-        update_all<false>(beliefs, count, z, phase_step, record, cost);
-    else
-        update_all<true>(beliefs, count, z, phase_step, record, cost);
+    const bool rotates = floats(&phase_step)[1] != 0 || floats(&phase_step)[0] != 1;
+    (rotates ? update_all<true> : update_all<false>)(x, z, phase_step,
+                                                     record ? *record : update_record{}, cost);
 }
 
-static void smooth_back(filtered* records, adjoint* later, int count, const transition& t)
+static void smooth_back(const update_record& given, const belief& adjoint, const transition& t,
+                        rotations_view rotations)
 {
+    const update_record record = given;
+    const belief x = record.after, later = adjoint;
     const float a = t.f[0][0], b = t.f[0][1], c = t.f[1][0], d = t.f[1][1];
-    for (int i = 0; i < count; ++i) {
-        filtered& r = records[i];
-        belief& x = r.after;
-        const adjoint n = later[i];
-        x.value += n.value * x.vv + n.slope * x.vs;
-        x.slope += n.value * x.vs + n.slope * x.ss;
-        const lanes learnt = x.vv * (x.vv * n.vv + 2 * x.vs * n.vs) + x.vs * (x.vs * n.ss);
-        x.vv = larger(x.vv - learnt, x.vv * rounding);
-
-        const clanes back{x.rotation.re, -x.rotation.im};
-        const clanes value =
-            (n.value * r.kept - n.slope * r.slope_gain + r.weighted_innovation) * back;
-        const clanes slope = n.slope * back;
-        const lanes vs = r.kept * n.vs - r.slope_gain * n.ss;
-        const lanes vv =
-            r.kept * (r.kept * n.vv - r.slope_gain * n.vs) - r.slope_gain * vs + r.precision;
-        later[i] = {value * a + slope * c, value * b + slope * d,
-                    vv * (a * a) + vs * (2 * a * c) + n.ss * (c * c),
-                    vv * (a * b) + vs * (a * d + b * c) + n.ss * (c * d),
-                    vv * (b * b) + vs * (2 * b * d) + n.ss * (d * d)};
+    for (int k = 0; k < x.n_covariances; ++k) {
+        const state_covariance p = x.covariances[k];
+        const kalman_gains g = record.gains[k];
+        for (int i = k; i < x.n_means; i += x.n_covariances) {
+            const state_mean m = later.means[i];
+            x.means[i].value += m.value * p.vv + m.slope * p.vs;
+            x.means[i].slope += m.value * p.vs + m.slope * p.ss;
+            const clanes rotation = rotations.values[i * rotations.stride];
+            const clanes value = add_conj_product(clanes{}, rotation,
+                                                  m.value * g.kept - m.slope * g.slope +
+                                                      record.weighted_innovations[i]);
+            const clanes slope = add_conj_product(clanes{}, rotation, m.slope);
+            later.means[i] = {value * a + slope * c, value * b + slope * d};
+        }
+        const state_covariance n = later.covariances[k];
+        const lanes learnt = p.vv * (p.vv * n.vv + 2 * p.vs * n.vs) + p.vs * (p.vs * n.ss);
+        x.covariances[k].vv = larger(p.vv - learnt, p.vv * rounding);
+        const lanes vs = g.kept * n.vs - g.slope * n.ss;
+        const lanes vv = g.kept * (g.kept * n.vv - g.slope * n.vs) - g.slope * vs + g.precision;
+        later.covariances[k] = transformed({vv, vs, n.ss, lanes{}}, a, c, b, d);
     }
 }
 
-static belief_sums read_beliefs(const belief* beliefs, int stride_bytes, int count, float frequency,
-                                clanes* value, clanes* slope)
+static belief_sums read_belief(const belief& given, float frequency, clanes* value, clanes* slope)
 {
+    const belief x = given;
     lanes power{}, error{};
-    for (int i = 0; i < count; ++i) {
-        const belief& x = *reinterpret_cast<const belief*>(reinterpret_cast<const char*>(beliefs) +
-                                                           long(i) * stride_bytes);
-        value[i] = x.value;
-        slope[i] = x.slope * frequency;
-        power += norm(x.value);
-        error += x.vv;
+    for (int i = 0; i < x.n_means; ++i) {
+        const state_mean m = x.means[i];
+        value[i] = m.value;
+        slope[i] = m.slope * frequency;
+        power += norm(m.value);
     }
-    return {sum(power), sum(error)};
+    for (int k = 0; k < x.n_covariances; ++k)
+        error += x.covariances[k].vv;
+    return {sum(power), sum(error) * (x.n_means / x.n_covariances)};
 }
 
 static void add_scaled(const clanes* base, const clanes* step, float size, const cfloat& factor,

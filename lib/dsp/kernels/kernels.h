@@ -239,20 +239,18 @@ struct kernel_table {
                    cfloat* square);
     bit_sums (*weigh_bits)(const float* llr, int count);
 
-    /// Moves beliefs on in time. With a `rotation_stride` of 0, all share one rotation.
-    void (*predict)(belief* beliefs, int count, const transition& t, const clanes* rotations,
-                    int rotation_stride);
-    comparison (*compare)(const belief* beliefs, int count, const measurement& z);
-    /// Rotates beliefs by `phase_step`, and updates them. `cost` gets the negative log-likelihood
+    void (*predict)(const belief& x, const transition& t, rotations_view rotations);
+    comparison (*compare)(const belief& x, const measurement& z);
+    /// Rotates a belief by `phase_step`, and updates it. `cost` gets the negative log-likelihood
     /// of `z`, less a constant of its variance. It and `record` may be null.
-    void (*update)(belief* beliefs, int count, const measurement& z, const cfloat& phase_step,
-                   filtered* record, float* cost);
-    /// Smooths one update's beliefs in place, and takes the adjoint back through `t`, which led to
-    /// it.
-    void (*smooth_back)(filtered* records, adjoint* later, int count, const transition& t);
+    void (*update)(const belief& x, const measurement& z, const cfloat& phase_step,
+                   const update_record* record, float* cost);
+    /// Smooths an update's belief in place by `later`, the adjoint of the Bryson-Frazier smoother.
+    /// Takes that back through the transition and the rotations that led to the update.
+    void (*smooth_back)(const update_record& record, const belief& later, const transition& t,
+                        rotations_view rotations);
     /// Copies out values, and slopes times `frequency`.
-    belief_sums (*read_beliefs)(const belief* beliefs, int stride_bytes, int count, float frequency,
-                                clanes* value, clanes* slope);
+    belief_sums (*read_belief)(const belief& x, float frequency, clanes* value, clanes* slope);
     /// out = (base + size step) factor
     void (*add_scaled)(const clanes* base, const clanes* step, float size, const cfloat& factor,
                        clanes* out, int count);

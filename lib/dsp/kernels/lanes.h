@@ -47,8 +47,13 @@ constexpr auto larger_of = [](auto a, auto b) { return a > b ? a : b; };
 constexpr auto smaller_of = [](auto a, auto b) { return a < b ? a : b; };
 
 static inline lanes splat(float x) { return x - lanes{}; }
+#ifdef __AVX2__ // beside a constant, GCC would compare and then blend
+static inline lanes larger(lanes a, lanes b) { return __builtin_ia32_maxps256(a, b); }
+static inline lanes smaller(lanes a, lanes b) { return __builtin_ia32_minps256(a, b); }
+#else
 static inline lanes larger(lanes a, lanes b) { return by_register<half_lanes>(a, b, larger_of); }
 static inline lanes smaller(lanes a, lanes b) { return by_register<half_lanes>(a, b, smaller_of); }
+#endif
 static inline lanes magnitude(lanes a)
 {
     return reinterpret_cast<lanes>(reinterpret_cast<lane_mask>(a) & 0x7fffffff);
@@ -79,6 +84,11 @@ static inline clanes operator*(const clanes& a, float b) { return {a.re * b, a.i
 static inline clanes operator*(const clanes& a, const clanes& b)
 {
     return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+/// total + a b
+static inline clanes add_product(const clanes& total, const clanes& a, const clanes& b)
+{
+    return {total.re + a.re * b.re - a.im * b.im, total.im + a.re * b.im + a.im * b.re};
 }
 /// total + conj(a) b
 static inline clanes add_conj_product(const clanes& total, const clanes& a, const clanes& b)

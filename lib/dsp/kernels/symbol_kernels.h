@@ -244,11 +244,6 @@ static void write_symbols(const alphabet_view& points, const evidence& e, int co
     write_symbols(points, e, llr, count, first, stride, out);
 }
 
-static inline int lanes_left(int count, int at)
-{
-    return count - at < n_lanes ? count - at : n_lanes;
-}
-
 static inline float sum_of_first(lanes values, int count)
 {
     return sum(lanes{0, 1, 2, 3, 4, 5, 6, 7} < float(count) ? values : lanes{});

@@ -14,6 +14,11 @@ constexpr int samples_per_vector = n_lanes / 2;
 static inline const float* floats(const cfloat* p) { return reinterpret_cast<const float*>(p); }
 static inline float* floats(cfloat* p) { return reinterpret_cast<float*>(p); }
 
+static inline int lanes_left(int count, int at)
+{
+    return count - at < n_lanes ? count - at : n_lanes;
+}
+
 /// One complex number in every lane.
 static inline clanes splat_of(const float* parts) { return {splat(parts[0]), splat(parts[1])}; }
 static inline clanes splat_of(const cfloat* value) { return splat_of(floats(value)); }

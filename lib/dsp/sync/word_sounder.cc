@@ -40,14 +40,26 @@ VectorXcf reference_for(const air_format& format, int tx, int n_symbols)
     return symbols / format.gain;
 }
 
+/// The start and the length of [first, end), without the silence at its ends.
+std::pair<int, int> trimmed(const VectorXcf& sent, int first, int end, float silent)
+{
+    while (first < end && std::norm(sent[end - 1]) <= silent)
+        --end;
+    while (first < end && std::norm(sent[first]) <= silent)
+        ++first;
+    return {first, end - first};
+}
+
 } // namespace
 
 word_sounder::word_sounder(const air_format& format, const sync_settings& settings)
     : d_word_symbols(ceil_div(format.word_samples(), format.samples_per_symbol)),
       d_first_delay(std::lround(settings.lead_symbols) - tap_reach(format, settings)),
       d_n_taps(2 * tap_reach(format, settings) + 1),
-      d_antennas(format.n_tx * (settings.common_offset ? 1 : 2)), d_correlation(d_n_taps),
-      d_taps(d_n_taps)
+      d_antennas(format.n_tx * (settings.common_offset ? 1 : 2)),
+      d_by_chirp(filter_batch * ceil_div(d_n_taps, filter_batch), 2),
+      d_symbols(MatrixXcf::Zero(d_word_symbols + d_by_chirp.rows(), settings.n_rx)),
+      d_correlation(d_n_taps), d_taps(d_n_taps)
 {
     const double band = std::min(format.band * format.samples_per_symbol, 1.0);
     double noise_gain = 0;
@@ -59,14 +71,14 @@ word_sounder::word_sounder(const air_format& format, const sync_settings& settin
         const float energy = sent.squaredNorm();
         a.padded.setZero(d_word_symbols + 2 * d_n_taps);
         a.padded.segment(d_n_taps, d_word_symbols) = sent;
-        for (int t = 0; t < d_word_symbols; ++t) {
-            if (std::norm(sent[t]) > noise_floor * energy / d_word_symbols) {
-                a.times.push_back(t);
-                a.conjugates.push_back(std::conj(sent[t]));
-            }
+        a.conjugate = sent.conjugate();
+        const int middle = d_word_symbols / 2;
+        const float silent = noise_floor * energy / d_word_symbols;
+        a.chirps = {trimmed(sent, 0, middle, silent),
+                    trimmed(sent, middle, d_word_symbols, silent)};
+        for (int t = 0; t < d_word_symbols; ++t)
             d_extent +=
                 std::norm(sent[t]) * std::pow(t - d_word_symbols / 2.0, 2) / (energy * format.n_tx);
-        }
         MatrixXcd normal = MatrixXcd::Zero(d_n_taps, d_n_taps);
         for (int lag = 0; lag < std::min(d_n_taps, d_word_symbols); ++lag) {
             const cdouble product = inner(sent.data(), sent.data() + lag, d_word_symbols - lag);
@@ -88,21 +100,24 @@ word_sounder::word_sounder(const air_format& format, const sync_settings& settin
     d_extent = std::sqrt(d_extent);
 }
 
-void word_sounder::measure(const MatrixXcf& given, bool closing, sounding& out)
+void word_sounder::measure(const MatrixXcf& symbols, bool closing, sounding& out)
 {
-    // That word is the other's conjugate.
-    const MatrixXcf& symbols = closing ? d_conjugate = given.conjugate() : given;
+    if (closing) // that word is the other's conjugate
+        d_symbols.topRows(length()) = symbols.conjugate();
+    else
+        d_symbols.topRows(length()) = symbols;
     const int n_rx = symbols.cols(), n_links = d_antennas.size() * n_rx;
     out.taps.resize(d_n_taps * n_links);
     const float received = kernels().energy(symbols.data(), symbols.size());
     float explained = 0;
     for (int link = 0; link < n_links; ++link) {
         const antenna& a = d_antennas[link / n_rx];
-        d_sources.clear();
-        for (const int t : a.times)
-            d_sources.push_back(&symbols(t, link % n_rx));
-        kernels().combine(d_sources.data(), a.conjugates.data(), d_sources.size(),
-                          d_correlation.data(), d_n_taps);
+        for (const int i : {0, 1}) {
+            const auto [first, count] = a.chirps[i];
+            kernels().filter(&d_symbols(first, link % n_rx), &a.conjugate[first], count,
+                             &d_by_chirp(0, i), d_by_chirp.rows());
+        }
+        d_correlation = (d_by_chirp.col(0) + d_by_chirp.col(1)).head(d_n_taps);
         d_sources.clear();
         for (int tap = 0; tap < d_n_taps; ++tap)
             d_sources.push_back(&a.inverse(0, tap));

@@ -4,6 +4,8 @@
 
 #include <gnuradio/ostbc_blind/frame.h>
 
+#include <array>
+
 namespace gr::ostbc_blind {
 
 /// Estimates every link's impulse response from a sync word, by least squares.
@@ -28,8 +30,8 @@ public:
 
 private:
     struct antenna {
-        std::vector<int> times; ///< at which it sends
-        std::vector<cfloat> conjugates;
+        std::array<std::pair<int, int>, 2> chirps; ///< where each begins, and its length
+        VectorXcf conjugate;                       ///< of what it sends
         VectorXcf padded;  ///< what it sends, between as many zeros as there are taps
         MatrixXcf inverse; ///< of its regularised normal matrix
     };
@@ -40,7 +42,7 @@ private:
     double d_extent = 0;
     std::vector<const cfloat*> d_sources;
     std::vector<cfloat> d_weights;
-    MatrixXcf d_conjugate;
+    MatrixXcf d_by_chirp, d_symbols; ///< both padded, for whole batches of the filter
     VectorXcf d_correlation, d_taps;
 };
 

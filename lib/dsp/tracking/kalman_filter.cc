@@ -1,5 +1,7 @@
 #include "kalman_filter.h"
 
+#include <cstring>
+
 namespace gr::ostbc_blind {
 
 namespace {
@@ -26,32 +28,65 @@ transition transition_over(double angle)
             float(1 - s * s - d * d)};
 }
 
-void read_into(channel_estimate& out, const belief* beliefs, int stride, int count, float frequency)
+void read_into(channel_estimate& out, const belief& state, float frequency)
 {
-    out.value.resize(count);
-    out.slope.resize(count);
-    const belief_sums sums = kernels().read_beliefs(beliefs, stride, count, frequency,
-                                                    out.value.data(), out.slope.data());
+    out.value.resize(state.n_means);
+    out.slope.resize(state.n_means);
+    const belief_sums sums =
+        kernels().read_belief(state, frequency, out.value.data(), out.slope.data());
     out.power = sums.power;
     out.error = sums.error;
 }
 
+/// The fewest vectors of which `values` is a repetition.
+int period_of(const coefficients& values)
+{
+    const size_t size = values.size();
+    size_t period = 1;
+    while (period < size && (size % period || std::memcmp(&values[0], &values[period],
+                                                          (size - period) * sizeof(clanes))))
+        ++period;
+    return period;
+}
+
+/// Never shrinks, so that nothing is filled again when the size comes back.
+template <class T>
+void make_room(std::vector<T>& items, size_t size)
+{
+    items.resize(std::max(items.size(), size));
+}
+
 } // namespace
+
+void belief_store::reshape(int n_means, int n_covariances, int n_beliefs)
+{
+    make_room(d_means, size_t(d_n_means = n_means) * n_beliefs);
+    make_room(d_covariances, size_t(d_n_covariances = n_covariances) * n_beliefs);
+}
+
+belief belief_store::operator[](size_t index) const
+{
+    return {d_means.data() + index * d_n_means, d_covariances.data() + index * d_n_covariances,
+            d_n_means, d_n_covariances};
+}
 
 void kalman_filter::reset(const coefficients& priors, const motion_model& motion)
 {
     d_motion = &motion;
-    d_beliefs.resize(priors.size());
-    for (size_t i = 0; i < priors.size(); ++i)
-        d_beliefs[i].prior = priors[i].re;
+    d_state.reshape(priors.size(), period_of(priors));
+    for (int k = 0; k < state().n_covariances; ++k)
+        state().covariances[k].prior = priors[k].re;
     d_rotations.assign(motion.offsets.size() == 1 ? 1 : priors.size(), clanes{});
     forget();
 }
 
 void kalman_filter::forget()
 {
-    for (belief& b : d_beliefs)
-        b = belief{clanes{}, clanes{}, b.prior, lanes{}, b.prior, b.prior, clanes{}};
+    const belief x = state();
+    std::fill_n(x.means, x.n_means, state_mean{});
+    std::for_each_n(x.covariances, x.n_covariances, [](state_covariance& p) {
+        p = {p.prior, lanes{}, p.prior, p.prior};
+    });
     d_has_observed = false;
     d_phase_variance = 0;
 }
@@ -70,8 +105,7 @@ void kalman_filter::predict(const observation& next)
     else
         for (size_t i = 0; i < offsets.size(); ++i)
             set_lane(d_rotations[i / n_lanes], i, cfloat(phasor(offsets[i] * elapsed - removed)));
-    kernels().predict(d_beliefs.data(), d_beliefs.size(), d_transition, d_rotations.data(),
-                      offsets.size() > 1);
+    kernels().predict(state(), d_transition, {d_rotations.data(), offsets.size() > 1});
     d_phase_variance += d_motion->phase_noise * std::abs(elapsed);
 }
 
@@ -87,21 +121,20 @@ bool kalman_filter::is_contradicted_by(const observation& seen) const
 {
     if (!d_has_observed)
         return false;
-    const comparison c =
-        kernels().compare(d_beliefs.data(), d_beliefs.size(), measurement_of(seen));
+    const comparison c = kernels().compare(state(), measurement_of(seen));
     const float energy = c.predicted_power + c.observed_power - 2 * c.product[0];
     const float expected = c.innovation_variance + d_phase_variance * c.predicted_power;
     return energy > implausible * expected && energy > mendable * c.observed_power;
 }
 
-void kalman_filter::update(const observation& seen, filtered* record, double* cost)
+void kalman_filter::update(const observation& seen, const update_record* record, double* cost)
 {
     if (seen.restarts)
         forget();
     const measurement z = measurement_of(seen);
     d_phase_step = 0;
     if (d_phase_variance > 0) { // a scalar Kalman filter on the common phase goes first
-        const comparison c = kernels().compare(d_beliefs.data(), d_beliefs.size(), z);
+        const comparison c = kernels().compare(state(), z);
         const double ratio = 2 * c.weighted_power * d_phase_variance;
         d_phase_step =
             std::atan2(c.weighted_product[1], c.weighted_product[0]) * ratio / (1 + ratio);
@@ -111,9 +144,8 @@ void kalman_filter::update(const observation& seen, filtered* record, double* co
     }
     d_has_observed = true;
     float of_coefficients = 0;
-    kernels().update(d_beliefs.data(), d_beliefs.size(), z,
-                     d_phase_step == 0 ? 1 : std::polar(1.0f, float(d_phase_step)), record,
-                     cost ? &of_coefficients : nullptr);
+    const cfloat turn = d_phase_step == 0 ? 1 : std::polar(1.0f, float(d_phase_step));
+    kernels().update(state(), z, turn, record, cost ? &of_coefficients : nullptr);
     if (cost)
         *cost += of_coefficients;
 }
@@ -128,34 +160,54 @@ void kalman_filter::follow(const observation* first, const observation* end, dou
 
 void kalman_filter::read(channel_estimate& out) const
 {
-    read_into(out, d_beliefs.data(), sizeof(belief), d_beliefs.size(), d_motion->frequency);
+    read_into(out, state(), d_motion->frequency);
+}
+
+update_record kalman_smoother::record_of(size_t index)
+{
+    const belief after = d_beliefs[index];
+    return {after, &d_weighted_innovations[index * after.n_means],
+            &d_gains[index * after.n_covariances]};
 }
 
 void kalman_smoother::run(const kalman_filter& start, const observation* first,
                           const observation* end)
 {
-    d_size = start.size();
+    const belief shape = start.state();
+    const int n_steps = end - first, n_rotations = start.last_rotations().size();
     d_frequency = start.frequency();
-    d_records.resize(std::max<size_t>(d_records.size(), (end - first) * d_size));
+    d_beliefs.reshape(shape.n_means, shape.n_covariances, n_steps);
+    d_adjoint.reshape(shape.n_means, shape.n_covariances);
+    make_room(d_weighted_innovations, size_t(n_steps) * shape.n_means);
+    make_room(d_gains, size_t(n_steps) * shape.n_covariances);
     d_steps.clear();
+    d_rotations.clear();
     d_filter = start;
     for (const observation* seen = first; seen != end; ++seen) {
+        const update_record record = record_of(d_steps.size());
         d_filter.predict(*seen);
-        d_filter.update(*seen, &d_records[d_steps.size() * d_size]);
-        d_steps.push_back({d_filter.last_transition(), d_filter.last_phase_step(), seen->restarts});
+        d_filter.update(*seen, &record);
+        const double phase = d_filter.last_phase_step();
+        d_steps.push_back({d_filter.last_transition(), phase, seen->restarts});
+        for (const clanes& rotation : d_filter.last_rotations())
+            d_rotations.push_back(phase == 0 ? rotation
+                                             : rotation * splat(std::polar(1.0f, float(phase))));
     }
+    const belief later = d_adjoint[0];
     bool alone = true;
-    for (int index = d_steps.size() - 1; index >= 0; alone = d_steps[index--].restarts) {
-        if (alone)
-            d_adjoint.assign(d_size, adjoint{});
-        kernels().smooth_back(&d_records[size_t(index) * d_size], d_adjoint.data(), d_size,
-                              d_steps[index].arrival);
+    for (int index = n_steps - 1; index >= 0; alone = d_steps[index--].restarts) {
+        if (alone) {
+            std::fill_n(later.means, later.n_means, state_mean{});
+            std::fill_n(later.covariances, later.n_covariances, state_covariance{});
+        }
+        kernels().smooth_back(record_of(index), later, d_steps[index].arrival,
+                              {&d_rotations[size_t(index) * n_rotations], n_rotations > 1});
     }
 }
 
 void kalman_smoother::read(int index, channel_estimate& out) const
 {
-    read_into(out, &d_records[size_t(index) * d_size].after, sizeof(filtered), d_size, d_frequency);
+    read_into(out, d_beliefs[index], d_frequency);
 }
 
 } // namespace gr::ostbc_blind

@@ -37,6 +37,20 @@ struct channel_estimate {
     float error = 0;           ///< their variances, summed
 };
 
+/// Room for beliefs of one shape.
+class belief_store
+{
+public:
+    /// What it holds is then unspecified.
+    void reshape(int n_means, int n_covariances, int n_beliefs = 1);
+    belief operator[](size_t index) const;
+
+private:
+    int d_n_means = 0, d_n_covariances = 1;
+    mutable std::vector<state_mean> d_means;
+    mutable std::vector<state_covariance> d_covariances;
+};
+
 /// Follows the coefficients from one observation to the next.
 class kalman_filter
 {
@@ -51,17 +65,19 @@ public:
     /// decisions through the prediction would fail.
     bool is_contradicted_by(const observation& seen) const;
     /// Adds to `cost` the negative log-likelihood of `seen`, less a constant of its variance.
-    void update(const observation& seen, filtered* record = nullptr, double* cost = nullptr);
+    void update(const observation& seen, const update_record* record = nullptr,
+                double* cost = nullptr);
 
     /// Predicts and updates for each in turn.
     void follow(const observation* first, const observation* end, double* cost = nullptr);
 
     void read(channel_estimate& out) const;
-    int size() const { return d_beliefs.size(); } ///< in vectors
+    belief state() const { return d_state[0]; }
     double frequency() const { return d_motion->frequency; }
     bool has_observed() const { return d_has_observed; }
     /// Those of the latest predict() and update().
     const transition& last_transition() const { return d_transition; }
+    const coefficients& last_rotations() const { return d_rotations; }
     double last_phase_step() const { return d_phase_step; }
 
 private:
@@ -69,7 +85,7 @@ private:
     void forget();
 
     const motion_model* d_motion = nullptr;
-    std::vector<belief> d_beliefs;
+    belief_store d_state;
     coefficients d_rotations;
     bool d_has_observed = false;
     double d_time = 0, d_removed_phase = 0, d_phase_variance = 0, d_phase_step = 0;
@@ -96,12 +112,14 @@ private:
         bool restarts;
     };
 
+    update_record record_of(size_t index);
+
     kalman_filter d_filter;
-    int d_size = 0;
     float d_frequency = 0;
-    std::vector<filtered> d_records;
+    belief_store d_beliefs, d_adjoint;
+    coefficients d_weighted_innovations, d_rotations;
+    std::vector<kalman_gains> d_gains;
     std::vector<step> d_steps;
-    std::vector<adjoint> d_adjoint;
 };
 
 } // namespace gr::ostbc_blind
