@@ -17,7 +17,6 @@ from .constellations import Constellation
 Symmetry = tuple[float, Complex]
 
 
-@lru_cache(maxsize=256)
 def _symmetries(
     code: Code, points: Constellation, offset: float, powers: tuple[float, ...]
 ) -> list[Complex]:
