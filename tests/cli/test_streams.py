@@ -97,6 +97,7 @@ def interrupting(function):
         return function(*args, **keywords)
     return call
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
 running.run, runner.workers_for = interrupting(running.run), interrupting(runner.workers_for)
 sys.exit(main(sys.argv[1:]))
 """
@@ -126,7 +127,7 @@ def test_ctrl_c_is_named_and_leaves_earlier_files_whole(words, tmp_path):
         idle.write(bytes(1024))
         done = subprocess.run(
             [sys.executable, "-c", INTERRUPTER, *words.split()], start_new_session=True,
-            stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, check=False,
+            stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, check=False, timeout=120,
         )  # fmt: skip
     assert done.returncode == 128 + signal.SIGINT and done.stderr.endswith("interrupted\n")
     assert "Traceback" not in done.stderr and not list(tmp_path.glob(".*"))
