@@ -48,7 +48,7 @@ def main() -> None:
                 rates = [run["cpu_rate"] / 1e6 for run in (ours, peer, time_stock(Path(name)))]
                 rows.append([ours["delivered"], *rates, rates[0] / rates[1], rates[0] / rates[2]])
             share, *rest = np.median(rows, axis=0)
-            print(f"| {title} | {share:.3f} |", *(f"{value:.1f} |" for value in rest), flush=True)
+            print(f"| {title} | {share:.3f} |", *(f"{value:.3g} |" for value in rest), flush=True)
     rate = np.median([transmitter_rate(args.samples) for _ in range(args.runs)])
     print(f"\nTransmitter: {rate / 1e6:.1f}")
     if not liquid.library():
