@@ -1,4 +1,5 @@
-"""The loss at BER 1e-3 against the informed receiver, over the Doppler, on the whole chain.
+"""The loss at BER 1e-3 against the informed receiver, over the Doppler, on the whole chain
+without FEC.
 
 Usage: python -m benchmarks.receivers.doppler [--runs N] [PRESET ...]
 """
@@ -15,22 +16,32 @@ CASES: dict[str, tuple[list[float], list[float]]] = {
     "delay-2x2": ([2, 5, 10, 25], [10, 13, 16, 20]),
 }
 """The Dopplers, and the SNRs."""
+CASES |= {
+    name: ([10, 100], list(range(0, 28, 3)))
+    for name in ob.PRESETS
+    if name not in CASES and not name.endswith("-ldpc")
+}
+SHORT_ECHOES = {"sarmadi-ofdm": [0, 3], "chang": [0, 3], "ling": [0, 2]}
+"""These presets allow for less delay than the others meet."""
 
 
 def main() -> None:
     runs, names = runs_from_command_line(__doc__, 12)
-    print("| preset | Doppler, Hz | informed, dB | loss, dB |\n|---|---|---|---|")
+    print("| preset | Doppler, Hz | informed, dB | loss, dB | BER at the highest SNR |")
+    print("|---" * 5 + "|")
     for name in names or CASES:
-        (dopplers, snrs), link = CASES[name], ob.get_preset(name)
+        (dopplers, snrs), link = CASES[name], ob.get_preset(name, fec="none")
         for hz in dopplers:
             channel = whole_chain(link, hz, 200_000 // link.air_format().segment_samples)
-            results = run_sweep(
-                Sweep({"preset": name}, channel, values=snrs, frames=runs * channel["run_frames"])
-            )
+            if name in SHORT_ECHOES:
+                channel["path_delays"] = SHORT_ECHOES[name]
+            uncoded, frames = {"preset": name, "fec": "none"}, runs * channel["run_frames"]
+            results = run_sweep(Sweep(uncoded, channel, values=snrs, frames=frames))
             ours, informed = (
                 snr_at(snrs, results.curve(m, "ber"), 1e-3) for m in ("auto", "informed")
             )
-            print(f"| `{name}` | {hz} | {informed:.2f} | {ours - informed:.2f} |", flush=True)
+            loss, floor = ours - informed, results.curve("auto", "ber")[-1]
+            print(f"| `{name}` | {hz} | {informed:.2f} | {loss:.2f} | {floor:.0e} |", flush=True)
 
 
 if __name__ == "__main__":
