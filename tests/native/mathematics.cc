@@ -353,7 +353,12 @@ numbers filter_links(const kernel_table& k, int n_covariances)
     }
     const float error = k.read_belief(record.after, 0.5f, &read[0], &read[2]).error;
     k.add_scaled(&read[0], &read[2], 0.3f, {0, 1}, &read[4], 2);
-    return joined(means, read,
+    if (n_covariances == 1) { // the second link's are the first's
+        gains[1] = gains[0];
+        for (const int i : {0, 2, 4})
+            covariances[i + 1] = covariances[i];
+    }
+    return joined(means, covariances, gains, read,
                   numbers{cost / 16, error, k.compare(belief_at(0), z).weighted_power / 16});
 }
 
