@@ -60,8 +60,10 @@ void make_room(std::vector<T>& items, size_t size)
 
 void belief_store::reshape(int n_means, int n_covariances, int n_beliefs)
 {
-    make_room(d_means, size_t(d_n_means = n_means) * n_beliefs);
-    make_room(d_covariances, size_t(d_n_covariances = n_covariances) * n_beliefs);
+    d_n_means = n_means;
+    d_n_covariances = n_covariances;
+    make_room(d_means, size_t(n_means) * n_beliefs);
+    make_room(d_covariances, size_t(n_covariances) * n_beliefs);
 }
 
 belief belief_store::operator[](size_t index) const
