@@ -1,6 +1,7 @@
 #include "buffered_block.h"
 
 #include "core/require.h"
+#include "core/room.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
@@ -139,7 +140,7 @@ void* buffered_block::append_items(int port, size_t count)
         return o.direct + (o.written - count) * o.item_size;
     }
     o.tail += count * o.item_size;
-    o.queue.resize(std::max(o.queue.size(), o.tail));
+    make_room(o.queue, o.tail);
     return o.queue.data() + o.tail - count * o.item_size;
 }
 

@@ -1,4 +1,5 @@
 #include "core/numeric.h"
+#include "core/room.h"
 #include "core/samples.h"
 #include "frame_writer.h"
 #include "packet/segment_decoder.h"
@@ -67,7 +68,7 @@ private:
         const int length = d_scheme->shape().n_samples;
         d_context.n_frames = frame_size() / length;
         d_context.want_each_channel = wants_estimates();
-        d_results.resize(std::max<size_t>(d_results.size(), d_context.n_frames));
+        make_room(d_results, d_context.n_frames);
         try {
             const bool is_segment = read_tags();
             d_follows = d_context.follows;

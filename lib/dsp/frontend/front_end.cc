@@ -1,5 +1,6 @@
 #include "front_end.h"
 
+#include "core/room.h"
 #include "core/samples.h"
 #include "kernels/kernels.h"
 
@@ -48,7 +49,7 @@ void front_end::pad(int count)
 void front_end::push(const cfloat* const* streams, int count)
 {
     for (int rx = 0; rx < d_n_rx; ++rx) {
-        d_samples[rx].resize(std::max<size_t>(d_samples[rx].size(), d_size + count));
+        make_room(d_samples[rx], d_size + count);
         Eigen::Map<VectorXcf> added(d_samples[rx].data() + d_size, count);
         std::copy_n(streams[rx], count, added.data());
         if (d_is_mirrored)
@@ -88,7 +89,7 @@ std::array<cfloat*, max_rx> front_end::room_in(buffers& held, int first)
 {
     std::array<cfloat*, max_rx> streams{};
     for (int rx = 0; rx < d_n_rx; ++rx) {
-        held[rx].resize(std::max<size_t>(held[rx].size(), d_size));
+        make_room(held[rx], d_size);
         streams[rx] = held[rx].data() + first;
     }
     return streams;

@@ -1,5 +1,7 @@
 #include "kalman_filter.h"
 
+#include "core/room.h"
+
 #include <cstring>
 
 namespace gr::ostbc_blind {
@@ -47,13 +49,6 @@ int period_of(const coefficients& values)
                                                           (size - period) * sizeof(clanes))))
         ++period;
     return period;
-}
-
-/// Never shrinks, so that nothing is filled again when the size comes back.
-template <class T>
-void make_room(std::vector<T>& items, size_t size)
-{
-    items.resize(std::max(items.size(), size));
 }
 
 } // namespace

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/room.h"
 #include "kalman_filter.h"
 
 namespace gr::ostbc_blind {
@@ -20,7 +21,7 @@ public:
 
     observation& append()
     {
-        d_items.resize(std::max<size_t>(d_items.size(), ++d_size));
+        make_room(d_items, ++d_size);
         observation& added = d_items[d_size - 1];
         added.distortion = added.extent = 0;
         added.restarts = false;
